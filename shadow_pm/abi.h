@@ -1,0 +1,77 @@
+// The data that the LLVM pass emits and the runtime reads.
+
+#ifndef CRASHLINE_SHADOW_PM_ABI_H_
+#define CRASHLINE_SHADOW_PM_ABI_H_
+
+#include <cstddef>
+#include <cstdint>
+
+namespace crashline {
+
+inline constexpr size_t kLineShift = 6;
+inline constexpr size_t kLineBytes = size_t{1} << kLineShift;
+inline constexpr size_t kWordBytes = 8;
+
+constexpr uintptr_t LineOf(uintptr_t address) { return address & ~(kLineBytes - 1); }
+
+enum class Instruction : uint8_t { kClflush, kClflushopt, kClwb, kSfence, kMfence };
+
+constexpr bool IsFence(Instruction instruction) { return instruction >= Instruction::kSfence; }
+
+constexpr const char* NameOf(Instruction instruction) {
+  constexpr const char* kNames[] = {"clflush", "clflushopt", "clwb", "sfence", "mfence"};
+  return kNames[static_cast<int>(instruction)];
+}
+
+enum class WriteKind : uint8_t { kPlain, kNonTemporal, kLocked };
+
+enum class PlaceKind : uint32_t {
+  kAccess,       // A load, a store or a loop.
+  kSite,         // A flush or fence, a call of a helper that has one, or a label.
+  kInHelper,     // A flush, fence or call that belongs to its function's caller.
+  kCall,         // A call of code that this module cannot see.
+  kFunction,     // The entry of one of the user's functions.
+  kHelperEntry,  // Tells other modules that the function `name` is a helper.
+};
+
+// A place in the target's source. The pass emits one for each hook.
+struct Place {
+  const char* file;
+  const char* function;
+  // A site's label, a call's callee or a refusal's reason; else empty.
+  const char* name;
+  const char* module;  // The source file that the compiler was given.
+  uint32_t line;
+  uint32_t key;  // A hash of the place that, unlike its address, is stable.
+  PlaceKind kind;
+  uint32_t reached;  // Of a function or a site: set once it has run.
+  // The runtime's caches, zero at first.
+  void* callee;
+  uint32_t callee_kind;
+  uint32_t site;  // One more than the index in the table of sites.
+};
+
+struct GlobalVariable {
+  void* address;
+  size_t size;
+};
+
+// An instrumented function and its copy without hooks.
+struct NativeTwin {
+  void* instrumented;
+  void* native;
+};
+
+// Each load runs inline: `if (--fuel < 0 || watch[WatchIndex(address)]) hook`.
+struct FastPath {
+  int64_t fuel;
+  const uint8_t* watch;
+};
+
+inline constexpr size_t kWatchEntries = size_t{1} << 16;
+
+constexpr size_t WatchIndex(uintptr_t address) { return (address >> kLineShift) % kWatchEntries; }
+
+}  // namespace crashline
+
+#endif  // CRASHLINE_SHADOW_PM_ABI_H_

@@ -1,0 +1,58 @@
+#ifndef CRASHLINE_SHADOW_PM_CRASH_IMAGE_H_
+#define CRASHLINE_SHADOW_PM_CRASH_IMAGE_H_
+
+#include <cstdint>
+#include <vector>
+
+#include "shadow_pm/persist_log.h"
+
+namespace crashline::shadow {
+
+// Turns the pool, in place, into what a crash may leave at some point of a
+// finished log. Each change costs only the stores that differ.
+class CrashImage {
+ public:
+  struct Range {
+    uint32_t durable = 0;  // Every image keeps this many stores of the cell,
+    uint32_t visible = 0;  // and none keeps more than this.
+    uint32_t kept = 0;     // How many are in memory now.
+  };
+
+  // Memory must hold all stores of `log`, which must not change from now on.
+  void Attach(const PersistLog& log);
+  // Moves the crash to just after the log's first `events` events.
+  void SeekTo(size_t events);
+  // Leaves memory with the log's first `stores` stores, written back or not.
+  void Rewind(size_t stores);
+
+  // `length` must lie within the cell's range.
+  void Keep(CellId cell, uint32_t length) {
+    if (ranges_[cell].kept != length) Change(cell, length);
+  }
+  void KeepNothingUncertain();
+  void KeepEverything();
+
+  // The cells of which a crash here may lose something, in a stable order.
+  const std::vector<CellId>& uncertain() const { return uncertain_; }
+  const Range& range(CellId cell) const { return ranges_[cell]; }
+  uint32_t Choices(CellId cell) const { return ranges_[cell].visible - ranges_[cell].durable + 1; }
+  const PersistLog& log() const { return *log_; }
+
+  // The hash of the pool, given that `origin` is its hash before the log.
+  void set_origin(const ContentHash& origin) { origin_ = origin; }
+  const ContentHash& content() const { return content_; }
+
+ private:
+  void Change(CellId cell, uint32_t length);
+
+  const PersistLog* log_ = nullptr;
+  size_t position_ = 0;
+  std::vector<Range> ranges_;
+  std::vector<CellId> uncertain_;
+  ContentHash origin_;
+  ContentHash content_;
+};
+
+}  // namespace crashline::shadow
+
+#endif  // CRASHLINE_SHADOW_PM_CRASH_IMAGE_H_

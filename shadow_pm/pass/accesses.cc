@@ -1,0 +1,266 @@
+#include <cstddef>
+
+#include "llvm/ADT/SmallPtrSet.h"
+#include "llvm/Analysis/CFG.h"
+#include "llvm/Analysis/CaptureTracking.h"
+#include "llvm/Analysis/ValueTracking.h"
+#include "llvm/IR/InstIterator.h"
+#include "llvm/IR/IntrinsicInst.h"
+#include "llvm/IR/MDBuilder.h"
+#include "llvm/Transforms/Utils/BasicBlockUtils.h"
+#include "shadow_pm/pass/steps.h"
+
+namespace crashline::pass {
+namespace {
+
+class FunctionHooker {
+ public:
+  FunctionHooker(Hooks& hooks, llvm::Function& function) : hooks_(hooks), function_(function) {}
+
+  void Run() {
+    const llvm::SmallVector<llvm::Instruction*, 0> instructions = InstructionsOf(function_);
+    for (llvm::Instruction* instruction : instructions) {
+      if (llvm::isa<llvm::AllocaInst>(instruction) && !Escapes(*instruction))
+        private_variables_.insert(instruction);
+    }
+    const llvm::SmallVector<llvm::Instruction*> silent_loops = FindSilentLoops();
+    for (llvm::Instruction* instruction : instructions) {
+      if (!IsSanitizers(*instruction)) Hook(*instruction);
+    }
+    for (llvm::Instruction* latch : silent_loops)
+      CheckFastPath(*latch, llvm::ConstantPointerNull::get(hooks_.pointer()), 0);
+  }
+
+ private:
+  static bool Escapes(const llvm::Value& variable) {
+#if LLVM_VERSION_MAJOR < 21
+    return llvm::PointerMayBeCaptured(&variable, true, true);
+#else
+    return llvm::PointerMayBeCaptured(&variable, true);
+#endif
+  }
+
+  static bool IsSanitizers(const llvm::Instruction& instruction) {
+    return instruction.getMetadata("nosanitize") != nullptr;
+  }
+
+  // No other thread can see it change, and no crash can leave it behind.
+  bool IsPrivate(const llvm::Value* address) const {
+    const llvm::Value* object = llvm::getUnderlyingObject(address);
+    const auto* global = llvm::dyn_cast<llvm::GlobalVariable>(object);
+    return private_variables_.contains(object) || (global != nullptr && global->isConstant());
+  }
+
+  // Loops that might spin without passing a hook, so that nothing would stop them.
+  llvm::SmallVector<llvm::Instruction*> FindSilentLoops() const {
+    const auto loads = [this](const llvm::Instruction& instruction) {
+      const auto* load = llvm::dyn_cast<llvm::LoadInst>(&instruction);
+      return load != nullptr && !IsSanitizers(*load) && !IsPrivate(load->getPointerOperand());
+    };
+    llvm::SmallVector<std::pair<const llvm::BasicBlock*, const llvm::BasicBlock*>> back_edges;
+    llvm::FindFunctionBackedges(function_, back_edges);
+    llvm::SmallVector<llvm::Instruction*> latches;
+    for (const auto& [latch, header] : back_edges) {
+      if (llvm::none_of(*latch, loads) && llvm::none_of(*header, loads))
+        latches.push_back(const_cast<llvm::Instruction*>(latch->getTerminator()));
+    }
+    return latches;
+  }
+
+  void Hook(llvm::Instruction& instruction) {
+    if (auto* load = llvm::dyn_cast<llvm::LoadInst>(&instruction)) {
+      HookLoad(*load, load->getPointerOperand(), BytesOf(load->getType()), load->getAlign());
+    } else if (auto* store = llvm::dyn_cast<llvm::StoreInst>(&instruction)) {
+      WriteKind kind = store->getMetadata(llvm::LLVMContext::MD_nontemporal) != nullptr
+                           ? WriteKind::kNonTemporal
+                           : WriteKind::kPlain;
+      if (store->getOrdering() == llvm::AtomicOrdering::SequentiallyConsistent)
+        kind = WriteKind::kLocked;
+      HookWrite(*store, store->getPointerOperand(), store->getValueOperand()->getType(), kind);
+    } else if (llvm::isa<llvm::AtomicRMWInst>(instruction) ||
+               llvm::isa<llvm::AtomicCmpXchgInst>(instruction)) {
+      HookWrite(instruction, instruction.getOperand(0), instruction.getOperand(1)->getType(),
+                WriteKind::kLocked);
+    } else if (auto* intrinsic = llvm::dyn_cast<llvm::IntrinsicInst>(&instruction)) {
+      HookIntrinsic(*intrinsic);
+    } else if (auto* call = llvm::dyn_cast<llvm::CallBase>(&instruction)) {
+      HookCall(*call);
+    }
+  }
+
+  void HookLoad(llvm::Instruction& at, llvm::Value* address, uint64_t bytes,
+                llvm::Align alignment) {
+    if (IsPrivate(address) || bytes == 0) return;
+    // The fast path looks at one line, and this load may straddle two.
+    if (bytes > alignment.value() || bytes > kLineBytes) {
+      llvm::IRBuilder<> builder(&at);
+      hooks_.Call(builder, "read", {address, hooks_.Word(bytes), PlaceOf(at)});
+    } else {
+      CheckFastPath(at, address, bytes);
+    }
+  }
+
+  void CheckFastPath(llvm::Instruction& at, llvm::Value* address, uint64_t bytes) {
+    llvm::GlobalVariable* place = PlaceOf(at);
+    llvm::IRBuilder<> builder(&at);
+    const auto unsanitized = [](auto* access) {
+      access->setMetadata("nosanitize", llvm::MDNode::get(access->getContext(), {}));
+      return access;
+    };
+    auto* type = llvm::StructType::get(hooks_.word(), hooks_.pointer());
+    llvm::Value* fast_path = hooks_.module().getOrInsertGlobal("crashline_rt_fast_path", type);
+    llvm::Value* fuel_field = builder.CreateStructGEP(type, fast_path, 0);
+    llvm::Value* fuel = builder.CreateSub(
+        unsanitized(builder.CreateLoad(hooks_.word(), fuel_field)), hooks_.Word(1));
+    unsanitized(builder.CreateStore(fuel, fuel_field));
+    llvm::Value* is_slow = builder.CreateICmpSLT(fuel, hooks_.Word(0));
+    if (bytes > 0) {
+      llvm::Value* watch = unsanitized(
+          builder.CreateLoad(hooks_.pointer(), builder.CreateStructGEP(type, fast_path, 1)));
+      llvm::Value* index = builder.CreateAnd(
+          builder.CreateLShr(builder.CreatePtrToInt(address, hooks_.word()), kLineShift),
+          kWatchEntries - 1);
+      llvm::Value* entry = unsanitized(builder.CreateLoad(
+          builder.getInt8Ty(), builder.CreateGEP(builder.getInt8Ty(), watch, index)));
+      is_slow = builder.CreateOr(is_slow, builder.CreateIsNotNull(entry));
+    }
+    builder.SetInsertPoint(llvm::SplitBlockAndInsertIfThen(
+        is_slow, &at, false, llvm::MDBuilder(at.getContext()).createBranchWeights(1, 1000)));
+    builder.SetCurrentDebugLocation(at.getDebugLoc());
+    hooks_.Call(builder, "load", {address, hooks_.Word(bytes), place});
+  }
+
+  void HookWrite(llvm::Instruction& at, llvm::Value* address, llvm::Type* type, WriteKind kind) {
+    // A locked instruction is a fence wherever it points.
+    if (kind != WriteKind::kLocked && IsPrivate(address)) return;
+    llvm::GlobalVariable* place = PlaceOf(at);
+    llvm::IRBuilder<> builder(&at);
+    hooks_.Call(
+        builder, "before_write",
+        {address, hooks_.Word(BytesOf(type)), hooks_.Word(static_cast<uint64_t>(kind)), place});
+    builder.SetInsertPoint(at.getNextNode());
+    builder.SetCurrentDebugLocation(at.getDebugLoc());
+    hooks_.Call(builder, "after_write", {});
+  }
+
+  void HookIntrinsic(llvm::IntrinsicInst& call) {
+    const llvm::StringRef name = CalleeName(call);
+    llvm::IRBuilder<> builder(&call);
+    if (auto* copy = llvm::dyn_cast<llvm::MemTransferInst>(&call)) {
+      if (IsPrivate(copy->getDest()) && IsPrivate(copy->getSource())) return;
+      hooks_.Call(builder, "copy",
+                  {copy->getRawDest(), copy->getRawSource(), copy->getLength(), PlaceOf(call)});
+      call.eraseFromParent();
+    } else if (auto* fill = llvm::dyn_cast<llvm::MemSetInst>(&call)) {
+      if (IsPrivate(fill->getDest())) return;
+      hooks_.Call(builder, "fill",
+                  {fill->getRawDest(), fill->getValue(), fill->getLength(), PlaceOf(call)});
+      call.eraseFromParent();
+    } else if (name == "llvm.x86.xbegin" || name == "llvm.x86.xend" || name == "llvm.x86.xabort") {
+      hooks_.Refuse(call, "a hardware transaction (" + name.rsplit('.').second + ")");
+    } else if (HasPrefix(name, "llvm.masked.store") || HasPrefix(name, "llvm.masked.scatter")) {
+      StoreLanes(call, call.getArgOperand(1), call.getArgOperand(0),
+                 call.getArgOperand(call.arg_size() - 1));
+    } else if (HasPrefix(name, "llvm.x86.") && name.contains(".maskstore.")) {
+      llvm::Value* signs = call.getArgOperand(1);
+      StoreLanes(call, call.getArgOperand(0), call.getArgOperand(2),
+                 builder.CreateICmpSLT(signs, llvm::Constant::getNullValue(signs->getType())));
+    } else if (HasPrefix(name, "llvm.x86.") || HasPrefix(name, "llvm.masked.")) {
+      HookOtherIntrinsic(call, name);
+    }
+  }
+
+  void HookOtherIntrinsic(llvm::IntrinsicInst& call, llvm::StringRef name) {
+    const auto is_shared = [this](const llvm::Value* argument) {
+      return argument->getType()->isPtrOrPtrVectorTy() && !IsPrivate(argument);
+    };
+    if (!call.mayReadOrWriteMemory() || llvm::none_of(call.args(), is_shared) ||
+        name.contains("cldemote") || name.contains("mxcsr"))
+      return;
+    if (call.mayWriteToMemory())
+      return hooks_.Refuse(call, "the instruction " + name + ", which may write memory");
+    // A masked load or a gather.
+    llvm::IRBuilder<> builder(&call);
+    hooks_.Call(builder, "read_anywhere", {PlaceOf(call)});
+  }
+
+  // A masked store must leave the other lanes' memory untouched.
+  void StoreLanes(llvm::CallBase& call, llvm::Value* addresses, llvm::Value* values,
+                  llvm::Value* mask) {
+    auto* type = llvm::cast<llvm::FixedVectorType>(values->getType());
+    const uint64_t bytes = BytesOf(type->getElementType());
+    llvm::Value* lane_value =
+        llvm::IRBuilder<>(&function_.getEntryBlock().front()).CreateAlloca(type->getElementType());
+    llvm::GlobalVariable* place = PlaceOf(call);
+    llvm::IRBuilder<> builder(&call);
+    for (unsigned lane = 0; lane < type->getNumElements(); ++lane) {
+      llvm::Value* address =
+          addresses->getType()->isVectorTy()
+              ? builder.CreateExtractElement(addresses, lane)
+              : builder.CreateGEP(builder.getInt8Ty(),
+                                  builder.CreatePointerCast(addresses, hooks_.pointer()),
+                                  hooks_.Word(lane * bytes));
+      builder.CreateStore(builder.CreateExtractElement(values, lane), lane_value);
+      llvm::Value* length = builder.CreateSelect(builder.CreateExtractElement(mask, lane),
+                                                 hooks_.Word(bytes), hooks_.Word(0));
+      hooks_.Call(builder, "copy", {address, lane_value, length, place});
+    }
+    call.eraseFromParent();
+  }
+
+  void HookCall(llvm::CallBase& call) {
+    llvm::IRBuilder<> builder(&call);
+    if (HookName(call) == "reached") {
+      llvm::Value* flag = builder.CreateGEP(builder.getInt8Ty(), call.getArgOperand(0),
+                                            hooks_.Word(offsetof(Place, reached)));
+      builder.CreateStore(builder.getInt8(1), flag)
+          ->setMetadata("nosanitize", llvm::MDNode::get(call.getContext(), {}));
+      call.eraseFromParent();
+      return;
+    }
+    if (call.isInlineAsm() || !HookName(call).empty()) return;
+    // The copy of an argument passed by value is made by code that LLVM adds later.
+    for (unsigned i = 0; i < call.arg_size(); ++i) {
+      if (call.isByValArgument(i))
+        HookLoad(call, call.getArgOperand(i), BytesOf(call.getParamByValType(i)), llvm::Align(1));
+    }
+    const llvm::Function* callee = Callee(call);
+    const llvm::StringRef name = CalleeName(call);
+    if ((callee != nullptr && !callee->isDeclarationForLinker()) || HasPrefix(name, "__ubsan_") ||
+        HasPrefix(name, "__sanitizer_") || call.hasFnAttr(llvm::Attribute::ReturnsTwice)) {
+      return;
+    }
+    llvm::GlobalVariable* place = hooks_.NewPlace(
+        call.hasFnAttr(kInHelperAttribute) ? PlaceKind::kInHelper : PlaceKind::kCall, call, name);
+    builder.SetInsertPoint(&call);
+    llvm::Value* target =
+        hooks_.Call(builder, "call", {call.getCalledOperand(), place}, hooks_.pointer());
+    call.setCalledOperand(builder.CreatePointerCast(target, call.getCalledOperand()->getType()));
+    if (call.isMustTailCall()) return;
+    builder.SetInsertPoint(PointAfter(call));
+    hooks_.Call(builder, "return", {place});
+  }
+
+  uint64_t BytesOf(llvm::Type* type) const {
+    return hooks_.module().getDataLayout().getTypeStoreSize(type);
+  }
+  llvm::GlobalVariable* PlaceOf(const llvm::Instruction& at) {
+    return hooks_.NewPlace(PlaceKind::kAccess, at);
+  }
+
+  Hooks& hooks_;
+  llvm::Function& function_;
+  llvm::SmallPtrSet<const llvm::Value*, 16> private_variables_;
+};
+
+}  // namespace
+
+void HookAccesses(Hooks& hooks) {
+  for (llvm::Function& function : hooks.module()) {
+    if (function.getSection() == "crashline_text" &&
+        !function.hasFnAttribute(llvm::Attribute::Naked))
+      FunctionHooker(hooks, function).Run();
+  }
+}
+
+}  // namespace crashline::pass

@@ -1,0 +1,31 @@
+// The steps of the instrumentation, in the order in which they run.
+
+#ifndef CRASHLINE_SHADOW_PM_PASS_STEPS_H_
+#define CRASHLINE_SHADOW_PM_PASS_STEPS_H_
+
+#include "shadow_pm/pass/hooks.h"
+
+namespace crashline::pass {
+
+// Before the optimizer, which would merge flushes from different lines and
+// inline the helpers that tell whose they are.
+
+// Turns flushes, fences and clocks into hooks, however they are spelled.
+void LowerInstructions(Hooks& hooks);
+void LowerAssembly(Hooks& hooks, llvm::CallInst& call);
+// Gives each flush to the line or the label that it belongs to.
+void MarkSites(Hooks& hooks);
+void MarkFunctions(Hooks& hooks);
+
+// After the optimizer, so that the accesses are those of the real program.
+
+// Copies the target's code before it gets hooks, for running on real threads.
+void AddNativeTwins(Hooks& hooks);
+bool IsNativeTwin(const llvm::Function& function);
+// Lets the runtime find, reset and separate the target's volatile state.
+void ExposeProcessState(Hooks& hooks);
+void HookAccesses(Hooks& hooks);
+
+}  // namespace crashline::pass
+
+#endif  // CRASHLINE_SHADOW_PM_PASS_STEPS_H_

@@ -1,0 +1,75 @@
+#ifndef CRASHLINE_SHADOW_PM_PIECE_H_
+#define CRASHLINE_SHADOW_PM_PIECE_H_
+
+#include <algorithm>
+#include <cstdint>
+#include <cstring>
+
+#include "shadow_pm/abi.h"
+#include "shadow_pm/mix.h"
+
+namespace crashline::shadow {
+
+// Reads up to 8 bytes. The usual sizes avoid a call of memcpy.
+inline uint64_t Peek(uintptr_t address, size_t size) {
+  const auto* bytes = reinterpret_cast<const uint8_t*>(address);
+  uint64_t value = 0;
+  if (size == kWordBytes) {
+    std::memcpy(&value, bytes, kWordBytes);
+    return value;
+  }
+  for (size_t i = 0; i < size; ++i) value |= uint64_t{bytes[i]} << (8 * i);
+  return value;
+}
+
+inline void Poke(uintptr_t address, size_t size, uint64_t value) {
+  auto* bytes = reinterpret_cast<volatile uint8_t*>(address);
+  if (size == kWordBytes) {
+    std::memcpy(reinterpret_cast<void*>(address), &value, kWordBytes);
+    return;
+  }
+  for (size_t i = 0; i < size; ++i) bytes[i] = static_cast<uint8_t>(value >> (8 * i));
+}
+
+// The length of the first piece of the bytes [address, end).
+constexpr size_t FirstPieceBytes(uintptr_t address, uintptr_t end) {
+  return std::min(kWordBytes - address % kWordBytes, end - address);
+}
+
+// The part of a store that lies in one aligned word, and so cannot tear.
+struct Piece {
+  uintptr_t address = 0;
+  uint64_t before = 0;
+  uint64_t after = 0;
+  const Place* place = nullptr;
+  uint32_t serial = 0;  // Ties the piece to the store that it came from.
+  uint8_t size = 0;
+  uint8_t thread = 0;
+
+  void Apply() const { Poke(address, size, after); }
+  void Undo() const { Poke(address, size, before); }
+};
+
+// A hash of memory's contents that follows stores in constant time. It is
+// linear in each word, so it does not depend on which stores led to a value.
+class ContentHash {
+ public:
+  void Apply(const Piece& piece) { sum_ += Change(piece); }
+  void Undo(const Piece& piece) { sum_ -= Change(piece); }
+  uint64_t value() const {
+    return Mix(static_cast<uint64_t>(sum_), static_cast<uint64_t>(sum_ >> 64));
+  }
+
+ private:
+  static __uint128_t Change(const Piece& piece) {
+    const size_t shift = 8 * (piece.address % kWordBytes);
+    const __uint128_t difference = __uint128_t{piece.after << shift} - (piece.before << shift);
+    return difference * (Mix(piece.address / kWordBytes) | 1);
+  }
+
+  __uint128_t sum_ = 0;
+};
+
+}  // namespace crashline::shadow
+
+#endif  // CRASHLINE_SHADOW_PM_PIECE_H_

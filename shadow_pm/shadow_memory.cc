@@ -1,0 +1,180 @@
+#include "shadow_pm/shadow_memory.h"
+
+#include <algorithm>
+#include <bit>
+
+namespace crashline::shadow {
+
+using Entry = StoreBuffer::Entry;
+using Kind = StoreBuffer::Kind;
+
+void ShadowMemory::DiscardBuffers() {
+  Hide(running_);
+  for (uint64_t left = buffered_threads_ | unfenced_threads_; left != 0; left &= left - 1) {
+    Thread& thread = threads_[std::countr_zero(left)];
+    thread.buffer.entries().clear();
+    thread.unfenced.clear();
+  }
+  buffered_threads_ = unfenced_threads_ = 0;
+}
+
+void ShadowMemory::SwitchTo(int thread) {
+  if (thread == running_) return;
+  Hide(running_);
+  running_ = thread;
+  Show(running_);
+}
+
+void ShadowMemory::Store(Piece piece, bool non_temporal) {
+  piece.thread = running_;
+  piece.before = Peek(piece.address, piece.size);
+  piece.Apply();
+  Enqueue({piece, non_temporal ? Kind::kNonTemporalStore : Kind::kStore});
+}
+
+void ShadowMemory::StoreUnbuffered(Piece piece, bool bypasses_cache) {
+  piece.thread = running_;
+  piece.before = Peek(piece.address, piece.size);
+  piece.Apply();
+  Commit({piece, Kind::kStore}, bypasses_cache);
+}
+
+void ShadowMemory::Execute(Instruction instruction, uintptr_t address, const Place* place) {
+  if (instruction == Instruction::kMfence) {
+    DrainAll(running_);
+    CompleteWriteBacks(running_);
+    return;
+  }
+  if (!IsFence(instruction) && !InPool(address)) return;
+  const Kind kind = instruction == Instruction::kSfence    ? Kind::kSfence
+                    : instruction == Instruction::kClflush ? Kind::kClflush
+                                                           : Kind::kClwb;
+  if (kind == Kind::kSfence && buffer(running_).entries().empty() &&
+      threads_[running_].unfenced.empty())
+    return;
+  Enqueue({{.address = address, .place = place, .thread = static_cast<uint8_t>(running_)}, kind});
+  // See Drain for why a clwb does not linger.
+  const size_t last = buffer(running_).entries().size() - 1;
+  if (kind == Kind::kClwb && last != SIZE_MAX && buffer(running_).entries()[last].kind == kind &&
+      buffer(running_).MayLeave(last)) {
+    Leave(running_, last);
+  }
+}
+
+void ShadowMemory::Drain(int thread, size_t index) {
+  Leave(thread, index);
+  // No load can tell when a clwb leaves, and the sooner it does the less it
+  // promises. So leaving at once yields every image that lingering would.
+  StoreBuffer& buffer = threads_[thread].buffer;
+  while (index < buffer.entries().size()) {
+    if (buffer.entries()[index].kind == Kind::kClwb && buffer.MayLeave(index)) {
+      Leave(thread, index);
+    } else {
+      ++index;
+    }
+  }
+}
+
+void ShadowMemory::DrainAll(int thread) {
+  while (!buffer(thread).entries().empty()) Leave(thread, 0);
+}
+
+void ShadowMemory::DrainOrdered(int thread) {
+  while (buffer(thread).HoldsOrderedEntries()) {
+    // The youngest exit, so that non-temporal stores stay as long as they may.
+    size_t index = std::bit_width(buffer(thread).Exits()) - 1;
+    if (buffer(thread).entries()[index].kind == Kind::kNonTemporalStore) index = 0;
+    Drain(thread, index);
+  }
+}
+
+bool ShadowMemory::IsLineDirty(uintptr_t address) const {
+  bool dirty = false;
+  log_->ForEachDirtyCell(address, [&](Prefix) { dirty = true; });
+  for (const Entry& entry : buffer(running_).entries()) {
+    if (LineOf(entry.piece.address) == LineOf(address))
+      dirty = entry.is_store() || (dirty && entry.kind != Kind::kClflush);
+  }
+  return dirty;
+}
+
+bool ShadowMemory::HasWorkForFence() const {
+  bool has_work = !threads_[running_].unfenced.empty();
+  for (const Entry& entry : buffer(running_).entries()) {
+    if (entry.kind == Kind::kClwb || entry.kind == Kind::kNonTemporalStore) has_work = true;
+    if (entry.kind == Kind::kSfence) has_work = false;
+  }
+  return has_work;
+}
+
+uint64_t ShadowMemory::HashThread(int thread) const {
+  uint64_t hash = buffer(thread).Hash();
+  for (const Prefix& prefix : threads_[thread].unfenced)
+    hash += Mix(log_->cells()[prefix.cell].address, prefix.length);
+  return hash;
+}
+
+void ShadowMemory::Enqueue(const Entry& entry) {
+  std::vector<Entry>& entries = threads_[running_].buffer.entries();
+  entries.push_back(entry);
+  buffered_threads_ |= uint64_t{1} << running_;
+  if (entries.size() == StoreBuffer::kCapacity) Drain(running_, 0);
+}
+
+void ShadowMemory::Leave(int thread, size_t index) {
+  std::vector<Entry>& entries = threads_[thread].buffer.entries();
+  Entry entry = entries[index];
+  entries.erase(entries.begin() + static_cast<ptrdiff_t>(index));
+  if (entries.empty()) buffered_threads_ &= ~(uint64_t{1} << thread);
+
+  // The running thread's store is in place already, over what is visible.
+  if (entry.is_store() && thread != running_) {
+    Hide(running_);
+    entry.piece.before = Peek(entry.piece.address, entry.piece.size);
+    entry.piece.Apply();
+    Show(running_);
+  }
+  Commit(entry, entry.kind == Kind::kNonTemporalStore);
+}
+
+void ShadowMemory::Commit(const Entry& entry, bool bypasses_cache) {
+  const int thread = entry.piece.thread;
+  const uintptr_t address = entry.piece.address;
+  switch (entry.kind) {
+    case Kind::kStore:
+    case Kind::kNonTemporalStore:
+      if (InPool(address)) log_->Append(entry.piece, bypasses_cache);
+      break;
+    case Kind::kClflush:
+      log_->ForEachDirtyCell(address, [&](Prefix prefix) { log_->WriteBack(prefix); });
+      break;
+    case Kind::kClwb:
+      log_->ForEachDirtyCell(address,
+                             [&](Prefix prefix) { threads_[thread].unfenced.push_back(prefix); });
+      unfenced_threads_ |= uint64_t{1} << thread;
+      break;
+    case Kind::kSfence:
+      CompleteWriteBacks(thread);
+      break;
+  }
+  if (listener_ != nullptr) listener_->OnCommit(entry);
+}
+
+void ShadowMemory::CompleteWriteBacks(int thread) {
+  for (const Prefix& prefix : threads_[thread].unfenced) log_->WriteBack(prefix);
+  threads_[thread].unfenced.clear();
+}
+
+void ShadowMemory::Hide(int thread) {
+  const std::vector<Entry>& entries = buffer(thread).entries();
+  std::for_each(entries.rbegin(), entries.rend(), [](const Entry& entry) { entry.piece.Undo(); });
+}
+
+void ShadowMemory::Show(int thread) {
+  for (Entry& entry : threads_[thread].buffer.entries()) {
+    entry.piece.before = Peek(entry.piece.address, entry.piece.size);
+    entry.piece.Apply();
+  }
+}
+
+}  // namespace crashline::shadow

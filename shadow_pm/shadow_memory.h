@@ -1,0 +1,84 @@
+#ifndef CRASHLINE_SHADOW_PM_SHADOW_MEMORY_H_
+#define CRASHLINE_SHADOW_PM_SHADOW_MEMORY_H_
+
+#include <array>
+#include <cstdint>
+#include <vector>
+
+#include "shadow_pm/persist_log.h"
+#include "shadow_pm/store_buffer.h"
+
+namespace crashline::shadow {
+
+inline constexpr int kMaxThreads = 64;
+
+// x86-TSO over real memory, feeding a persist log. Real memory always shows
+// what the running thread sees, so that loads need no look-up: its buffered
+// stores are in place, and are taken out again when another thread runs.
+class ShadowMemory {
+ public:
+  class Listener {
+   public:
+    virtual ~Listener() = default;
+    // The entry took effect. A store's `before` is what it replaced.
+    virtual void OnCommit(const StoreBuffer::Entry& entry) = 0;
+  };
+
+  // Stores to [pool_begin, pool_end) are logged.
+  ShadowMemory(uintptr_t pool_begin, uintptr_t pool_end, Listener* listener)
+      : pool_begin_(pool_begin), pool_bytes_(pool_end - pool_begin), listener_(listener) {}
+
+  bool InPool(uintptr_t address) const { return address - pool_begin_ < pool_bytes_; }
+  void set_log(PersistLog* log) { log_ = log; }
+
+  // Loses all buffers and unfenced write-backs, as a crash does.
+  void DiscardBuffers();
+  void SwitchTo(int thread);
+
+  // What the running thread executes. Memory must not hold `piece` yet; its
+  // `before` and `thread` are filled in here.
+  void Store(Piece piece, bool non_temporal = false);
+  // A store that is visible at once. The caller has drained what precedes it.
+  void StoreUnbuffered(Piece piece, bool bypasses_cache = false);
+  void Execute(Instruction instruction, uintptr_t address, const Place* place = nullptr);
+
+  // Lets one of the entries in the buffer's Exits() take effect.
+  void Drain(int thread, size_t index);
+  void DrainAll(int thread);
+  // Drains what a call's return waits for.
+  void DrainOrdered(int thread);
+
+  const StoreBuffer& buffer(int thread) const { return threads_[thread].buffer; }
+  // A bit for each thread whose buffer is not empty.
+  uint64_t buffered_threads() const { return buffered_threads_; }
+  // Whether a flush or a fence by the running thread would do any work.
+  bool IsLineDirty(uintptr_t address) const;
+  bool HasWorkForFence() const;
+  uint64_t HashThread(int thread) const;
+
+ private:
+  struct Thread {
+    StoreBuffer buffer;
+    std::vector<Prefix> unfenced;  // Write-backs that await a fence.
+  };
+
+  void Enqueue(const StoreBuffer::Entry& entry);
+  void Leave(int thread, size_t index);
+  void Commit(const StoreBuffer::Entry& entry, bool bypasses_cache);
+  void CompleteWriteBacks(int thread);
+  void Hide(int thread);
+  void Show(int thread);
+
+  uintptr_t pool_begin_;
+  uintptr_t pool_bytes_;
+  Listener* listener_;
+  PersistLog* log_ = nullptr;
+  int running_ = 0;
+  uint64_t buffered_threads_ = 0;
+  uint64_t unfenced_threads_ = 0;
+  std::array<Thread, kMaxThreads> threads_;
+};
+
+}  // namespace crashline::shadow
+
+#endif  // CRASHLINE_SHADOW_PM_SHADOW_MEMORY_H_

@@ -1,0 +1,60 @@
+#include "shadow_pm/store_buffer.h"
+
+#include <algorithm>
+
+namespace crashline::shadow {
+namespace {
+
+using Kind = StoreBuffer::Kind;
+
+bool MayOvertake(const StoreBuffer::Entry& later, const StoreBuffer::Entry& earlier) {
+  if (earlier.kind == Kind::kSfence || later.kind == Kind::kSfence) return false;
+  if (LineOf(later.piece.address) == LineOf(earlier.piece.address)) return false;
+  if (later.kind == Kind::kClwb) return true;
+  // A clwb that is still here waits behind something of its own line. It is
+  // not ordered before anything but a fence.
+  if (earlier.kind == Kind::kClwb) return true;
+  return later.is_store() && earlier.kind == Kind::kNonTemporalStore;
+}
+
+}  // namespace
+
+bool StoreBuffer::MayLeave(size_t index) const {
+  for (size_t earlier = 0; earlier < index; ++earlier) {
+    if (!MayOvertake(entries_[index], entries_[earlier])) return false;
+  }
+  return true;
+}
+
+uint64_t StoreBuffer::FindExits() const {
+  uint64_t exits = 1;
+  // Only a clwb overtakes an ordinary entry, and those leave unasked.
+  if (entries_[0].kind != Kind::kNonTemporalStore) return exits;
+  for (size_t index = 1; index < entries_.size(); ++index) {
+    if (MayLeave(index)) exits |= uint64_t{1} << index;
+  }
+  return exits;
+}
+
+bool StoreBuffer::HoldsOrderedEntries() const {
+  return std::any_of(entries_.begin(), entries_.end(), [](const Entry& entry) {
+    return entry.kind != Kind::kNonTemporalStore && entry.kind != Kind::kClwb;
+  });
+}
+
+bool StoreBuffer::HoldsNonTemporalStores() const {
+  return std::any_of(entries_.begin(), entries_.end(),
+                     [](const Entry& entry) { return entry.kind == Kind::kNonTemporalStore; });
+}
+
+uint64_t StoreBuffer::Hash() const {
+  uint64_t hash = 0;
+  for (const Entry& entry : entries_) {
+    const uint64_t shape = static_cast<uint64_t>(entry.kind) << 56 | uint64_t{entry.piece.size}
+                                                                         << 48;
+    hash = Mix(hash + (shape | entry.piece.address), entry.piece.after);
+  }
+  return hash;
+}
+
+}  // namespace crashline::shadow
