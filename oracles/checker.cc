@@ -1,0 +1,162 @@
+#include "oracles/checker.h"
+
+#include <algorithm>
+
+#include "absl/hash/hash.h"
+#include "absl/strings/str_cat.h"
+
+namespace crashline::oracle {
+namespace {
+
+using Kind = HistoryEvent::Kind;
+
+// Of each invocation, by the event's index. Of the last event, only the fact
+// that it comes is used.
+std::vector<Outlook> LookAhead(absl::Span<const HistoryEvent> history) {
+  std::vector<Outlook> outlooks(history.size(), Outlook{.never_returns = true, .result = {}});
+  absl::flat_hash_map<uint32_t, size_t> invoked_at;
+  for (size_t i = 0; i < history.size(); ++i) {
+    const HistoryEvent& event = history[i];
+    if (event.kind == Kind::kInvoke) invoked_at[event.thread] = i;
+    if (event.kind == Kind::kReturn)
+      outlooks[invoked_at[event.thread]] = {.result =
+                                                i + 1 == history.size() ? Result() : event.result};
+  }
+  return outlooks;
+}
+
+// Knowing the results that are to come, it may give up before the event that
+// makes the history illegal.
+absl::StatusOr<std::optional<Refusal>> CheckLookingAhead(const Spec& spec, Criterion criterion,
+                                                         absl::Span<const HistoryEvent> history) {
+  const std::vector<Outlook> outlooks = LookAhead(history);
+  Checker checker(spec, criterion);
+  for (size_t i = 0; i < history.size(); ++i) {
+    const bool is_explained = checker.Observe(history[i], outlooks[i]);
+    if (checker.overflowed()) {
+      return absl::ResourceExhaustedError(
+          absl::StrCat("the first ", i, " events are legal, but can be explained in more than ",
+                       ExplanationSet::kCapacity, " ways"));
+    }
+    if (!is_explained) return Refusal{i, checker.AllowedResults(history[i])};
+  }
+  return std::nullopt;
+}
+
+}  // namespace
+
+absl::string_view NameOf(Criterion criterion) {
+  return criterion == Criterion::kDurable ? "durable" : "buffered";
+}
+
+absl::StatusOr<Criterion> FindCriterion(absl::string_view name) {
+  for (const Criterion criterion : {Criterion::kDurable, Criterion::kBuffered}) {
+    if (NameOf(criterion) == name) return criterion;
+  }
+  return absl::InvalidArgumentError(
+      absl::StrCat("unknown criterion '", name, "'; the criteria are: durable, buffered"));
+}
+
+Checker::Checker(const Spec& spec, Criterion criterion) : spec_(&spec), criterion_(criterion) {
+  if (criterion == Criterion::kBuffered && spec.partitioned()) {
+    whole_ = std::make_shared<WholeSpec>(spec);
+    spec_ = whole_.get();
+  }
+  partitioned_ = spec_->partitioned();
+}
+
+bool Checker::Observe(const HistoryEvent& event, Outlook outlook) {
+  if (event.kind == Kind::kCrash) {
+    for (const uint32_t index : restless_) {
+      partitions_[index].frontier.Crash();
+      overflowed_ |= partitions_[index].frontier.overflowed();
+      partitions_[index].is_listed = false;
+    }
+    restless_.clear();
+    return true;
+  }
+  Partition& partition = PartitionOf(event.call);
+  partition.survivors.clear();
+  if (event.kind == Kind::kReturn) {
+    const bool is_explained = partition.frontier.Return(event.thread, event.result);
+    overflowed_ |= partition.frontier.overflowed();
+    return is_explained;
+  }
+  partition.frontier.Invoke(event.thread, event.call, outlook);
+  if (!partition.is_listed) restless_.push_back(&partition - partitions_.data());
+  partition.is_listed = true;
+  return true;
+}
+
+std::vector<Result> Checker::AllowedResults(const HistoryEvent& refused_return) {
+  return PartitionOf(refused_return.call).frontier.AllowedResults(refused_return.thread);
+}
+
+std::optional<Refusal> Checker::JudgeProbe(absl::Span<const Completed> probe, bool after_crash) {
+  ++probe_serial_;
+  for (size_t index = 0; index < probe.size(); ++index) {
+    const Completed& completed = probe[index];
+    Partition& partition = PartitionOf(completed.call);
+    if (partition.probe_serial != probe_serial_) {
+      partition.probe_serial = probe_serial_;
+      partition.probed = after_crash ? SurvivorsOf(partition) : partition.frontier.Current();
+      overflowed_ |= partition.frontier.overflowed();
+    }
+    absl::InlinedVector<Result, 4> others;
+    States& states = partition.probed;
+    size_t agreeing = 0;
+    for (State& state : states) {
+      const Result result = spec_->Apply(completed.call, state);
+      if (result.AgreesWith(completed.result)) {
+        if (&state != &states[agreeing]) states[agreeing].swap(state);
+        ++agreeing;
+      } else if (std::find(others.begin(), others.end(), result) == others.end()) {
+        others.push_back(result);
+      }
+    }
+    if (agreeing == 0) return Refusal{index, {others.begin(), others.end()}};
+    if (agreeing < states.size()) states.resize(agreeing);
+  }
+  return std::nullopt;
+}
+
+uint64_t Checker::HashSurvivors() {
+  const States untouched = {spec_->Initial()};
+  uint64_t hash = 0;
+  for (Partition& partition : partitions_) {
+    if (SurvivorsOf(partition) != untouched)
+      hash += absl::HashOf(partition.key, partition.survivors);
+  }
+  return hash;
+}
+
+Checker::Partition& Checker::PartitionOf(const Call& call) {
+  const uint64_t key = partitioned_ ? call.args[0] : 0;
+  const auto [entry, is_new] = indices_.try_emplace(key, partitions_.size());
+  if (is_new) partitions_.push_back({key, Frontier(*spec_, criterion_)});
+  return partitions_[entry->second];
+}
+
+const States& Checker::SurvivorsOf(Partition& partition) {
+  if (partition.survivors.empty()) partition.survivors = partition.frontier.Survivors();
+  return partition.survivors;
+}
+
+absl::StatusOr<std::optional<Refusal>> Check(const Spec& spec, Criterion criterion,
+                                             const History& history) {
+  absl::StatusOr<std::optional<Refusal>> verdict = CheckLookingAhead(spec, criterion, history);
+  if (!verdict.ok() || !verdict->has_value()) return verdict;
+  // The shortest illegal prefix ends at that event or soon after it.
+  size_t legal = (*verdict)->index;
+  size_t illegal = history.size();
+  for (size_t stride = 1; legal + 1 < illegal; stride *= 2) {
+    const size_t length = std::min(legal + stride, (legal + illegal) / 2);
+    auto prefix = CheckLookingAhead(spec, criterion, {history.data(), length});
+    if (!prefix.ok()) break;
+    (prefix->has_value() ? illegal : legal) = length;
+    if (prefix->has_value()) verdict = std::move(prefix);
+  }
+  return verdict;
+}
+
+}  // namespace crashline::oracle

@@ -1,0 +1,76 @@
+#ifndef CRASHLINE_ORACLES_CHECKER_H_
+#define CRASHLINE_ORACLES_CHECKER_H_
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <vector>
+
+#include "absl/container/flat_hash_map.h"
+#include "absl/status/statusor.h"
+#include "absl/types/span.h"
+#include "oracles/frontier.h"
+#include "oracles/history.h"
+#include "oracles/spec.h"
+
+namespace crashline::oracle {
+
+// The first result that no linearization explains.
+struct Refusal {
+  size_t index = 0;  // Of the event, or of the call in a probe.
+  std::vector<Result> allowed;
+};
+
+absl::string_view NameOf(Criterion criterion);
+absl::StatusOr<Criterion> FindCriterion(absl::string_view name);
+
+// Follows a history event by event. Durable linearizability is local, so it
+// judges each key alone where the specification allows; buffered is not.
+class Checker {
+ public:
+  Checker(const Spec& spec, Criterion criterion);
+
+  // False, with nothing changed, for a return that nothing explains.
+  bool Observe(const HistoryEvent& event, Outlook outlook = {});
+  std::vector<Result> AllowedResults(const HistoryEvent& refused_return);
+
+  // Judges calls that one thread makes from here on, after a crash or without.
+  // The checker stays where it is.
+  std::optional<Refusal> JudgeProbe(absl::Span<const Completed> probe, bool after_crash);
+
+  // Equal for two checkers that allow the same after a crash now.
+  uint64_t HashSurvivors();
+  // Whether the search was too large, so that a refusal means nothing.
+  bool overflowed() const { return overflowed_; }
+
+ private:
+  struct Partition {
+    uint64_t key;
+    Frontier frontier;
+    bool is_listed = false;     // In restless_.
+    States survivors = {};      // A cache; empty when out of date.
+    States probed = {};         // The states that the current probe has left,
+    uint64_t probe_serial = 0;  // if this is the current probe's number.
+  };
+
+  Partition& PartitionOf(const Call& call);
+  static const States& SurvivorsOf(Partition& partition);
+
+  std::shared_ptr<const Spec> whole_;  // Only if the criterion needs it.
+  const Spec* spec_;
+  Criterion criterion_;
+  bool partitioned_;
+  std::vector<Partition> partitions_;
+  absl::flat_hash_map<uint64_t, uint32_t> indices_;
+  std::vector<uint32_t> restless_;  // Those that a crash may change.
+  uint64_t probe_serial_ = 0;
+  bool overflowed_ = false;
+};
+
+// Judges a whole history. An error says that the search grew too large.
+absl::StatusOr<std::optional<Refusal>> Check(const Spec& spec, Criterion criterion,
+                                             const History& history);
+
+}  // namespace crashline::oracle
+
+#endif  // CRASHLINE_ORACLES_CHECKER_H_

@@ -1,0 +1,166 @@
+#include "oracles/frontier.h"
+
+#include <algorithm>
+#include <utility>
+
+namespace crashline::oracle {
+namespace {
+
+constexpr uint32_t kNoThread = UINT32_MAX;
+
+}  // namespace
+
+Frontier::Frontier(const Spec& spec, Criterion criterion) : spec_(&spec), criterion_(criterion) {
+  explanations_.emplace_back().state = spec.Initial();
+}
+
+void Frontier::Invoke(uint32_t thread, const Call& call, Outlook outlook) {
+  if (!outlook.never_returns) {
+    running_.push_back({thread, call, outlook.result});
+  } else if (!spec_->OnlyReads(call, Result())) {
+    abandoned_.push_back(call);
+  }
+}
+
+bool Frontier::Return(uint32_t thread, Result result) {
+  auto* const call = std::find_if(running_.begin(), running_.end(),
+                                  [&](const Running& each) { return each.thread == thread; });
+  if (running_.size() == 1 && explanations_.size() == 1 && abandoned_.empty() &&
+      criterion_ == Criterion::kDurable && explanations_[0].effects.empty()) {
+    State state = explanations_[0].state;
+    if (!spec_->Apply(call->call, state).AgreesWith(result)) return false;
+    explanations_[0].state = std::move(state);
+    running_.clear();
+    return true;
+  }
+
+  ExplanationSet all;
+  Close(all, thread);
+  ExplanationSet agreeing;
+  for (size_t i = 0; i < all.size(); ++i) {
+    const Explanation* explanation = all.Get(i);
+    const Explanation::Effect* effect =
+        explanation == nullptr ? nullptr : explanation->FindEffect(thread);
+    if (effect == nullptr || !effect->result.AgreesWith(result)) continue;
+    Explanation next = *explanation;
+    next.effects.erase(next.effects.begin() + (effect - explanation->effects.data()));
+    agreeing.Add(std::move(next));
+  }
+  if (agreeing.size() == 0) return false;
+
+  explanations_.clear();
+  for (size_t i = 0; i < agreeing.size(); ++i) {
+    if (agreeing.Get(i) != nullptr) explanations_.push_back(*agreeing.Get(i));
+  }
+  running_.erase(call);
+  return true;
+}
+
+void Frontier::Crash() {
+  const States survivors = Survivors();
+  running_.clear();
+  abandoned_.clear();
+  explanations_.clear();
+  for (const State& state : survivors) explanations_.emplace_back().state = state;
+}
+
+States Frontier::Survivors() const { return Collect(/*after_crash=*/true); }
+
+States Frontier::Current() const { return Collect(/*after_crash=*/false); }
+
+std::vector<Result> Frontier::AllowedResults(uint32_t thread) const {
+  ExplanationSet all;
+  Close(all, thread);
+  std::vector<Result> results;
+  for (size_t i = 0; i < all.size(); ++i) {
+    const Explanation::Effect* effect =
+        all.Get(i) == nullptr ? nullptr : all.Get(i)->FindEffect(thread);
+    if (effect != nullptr &&
+        std::find(results.begin(), results.end(), effect->result) == results.end()) {
+      results.push_back(effect->result);
+    }
+  }
+  return results;
+}
+
+void Frontier::Close(ExplanationSet& all, uint32_t until) const {
+  for (Explanation explanation : explanations_) {
+    LinearizeReads(explanation);
+    all.Add(std::move(explanation));
+  }
+  for (size_t i = 0; i < all.size(); ++i) {
+    if (all.size() > ExplanationSet::kCapacity) {
+      overflowed_ = true;
+      return;
+    }
+    if (all.Get(i) == nullptr || all.Get(i)->FindEffect(until) != nullptr) continue;
+    const Explanation from = *all.Get(i);
+    for (const Running& call : running_) {
+      if (from.FindEffect(call.thread) != nullptr) continue;
+      Explanation to = from;
+      const Result result = spec_->Apply(call.call, to.state);
+      if (!result.AgreesWith(call.known_result)) continue;
+      to.AddEffect(call.thread, result);
+      AddStep(from, std::move(to), all);
+    }
+    for (uint32_t call = 0; call < abandoned_.size(); ++call) {
+      const auto is_unspent = [&from](uint32_t index) {
+        return !std::binary_search(from.spent.begin(), from.spent.end(), index);
+      };
+      if (!is_unspent(call)) continue;
+      // Of equal calls, it is enough to try the first that is left.
+      bool has_twin = false;
+      for (uint32_t earlier = 0; earlier < call && !has_twin; ++earlier) {
+        has_twin = abandoned_[earlier] == abandoned_[call] && is_unspent(earlier);
+      }
+      if (has_twin) continue;
+      Explanation to = from;
+      spec_->Apply(abandoned_[call], to.state);
+      if (to.state == from.state) continue;
+      to.spent.insert(std::lower_bound(to.spent.begin(), to.spent.end(), call), call);
+      AddStep(from, std::move(to), all);
+    }
+  }
+}
+
+void Frontier::AddStep(const Explanation& from, Explanation to, ExplanationSet& all) const {
+  LinearizeReads(to);
+  if (criterion_ == Criterion::kBuffered && !to.persisted.has_value() && to.state != from.state) {
+    Explanation lagging = to;
+    lagging.persisted = from.state;
+    all.Add(std::move(lagging));
+  }
+  all.Add(std::move(to));
+}
+
+// A read whose result is known loses nothing by going as soon as it fits.
+void Frontier::LinearizeReads(Explanation& explanation) const {
+  for (const Running& call : running_) {
+    if (call.known_result.kind() == Result::Kind::kUnknown ||
+        !spec_->OnlyReads(call.call, call.known_result) ||
+        explanation.FindEffect(call.thread) != nullptr) {
+      continue;
+    }
+    State state = explanation.state;
+    if (spec_->Apply(call.call, state) == call.known_result)
+      explanation.AddEffect(call.thread, call.known_result);
+  }
+}
+
+States Frontier::Collect(bool after_crash) const {
+  if (at_rest() && explanations_.size() == 1) return {explanations_[0].state};
+  ExplanationSet all;
+  Close(all, kNoThread);
+  States states;
+  for (size_t i = 0; i < all.size(); ++i) {
+    const Explanation* explanation = all.Get(i);
+    if (explanation == nullptr) continue;
+    states.push_back(after_crash ? explanation->persisted.value_or(explanation->state)
+                                 : explanation->state);
+  }
+  std::sort(states.begin(), states.end());
+  states.erase(std::unique(states.begin(), states.end()), states.end());
+  return states;
+}
+
+}  // namespace crashline::oracle

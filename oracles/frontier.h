@@ -1,0 +1,78 @@
+// Just-in-time linearization (Lowe, "Testing for linearizability", 2017), as a
+// forward search: it keeps every way in which the history so far can be
+// explained, and linearizes calls only when a return or a crash forces it to.
+// So all crash points of an era share the work on their common prefix.
+
+#ifndef CRASHLINE_ORACLES_FRONTIER_H_
+#define CRASHLINE_ORACLES_FRONTIER_H_
+
+#include <cstdint>
+#include <vector>
+
+#include "absl/container/inlined_vector.h"
+#include "oracles/explanation.h"
+#include "oracles/spec.h"
+
+namespace crashline::oracle {
+
+enum class Criterion : uint8_t {
+  kDurable,   // Every call that returned survives a crash.
+  kBuffered,  // Some prefix of the era's linearization survives.
+};
+
+// What a reader of a whole history knows about a call when it starts. It only
+// prunes the search.
+struct Outlook {
+  bool never_returns = false;
+  Result result;
+};
+
+using States = absl::InlinedVector<State, 2>;
+
+class Frontier {
+ public:
+  Frontier(const Spec& spec, Criterion criterion);
+
+  void Invoke(uint32_t thread, const Call& call, Outlook outlook = {});
+  // False, with nothing changed, if no explanation gives the call this result.
+  bool Return(uint32_t thread, Result result);
+  void Crash();
+
+  // The states that a crash now may leave.
+  States Survivors() const;
+  // The states that the calls so far may have led to.
+  States Current() const;
+  // The results that the thread's call may have.
+  std::vector<Result> AllowedResults(uint32_t thread) const;
+
+  bool at_rest() const {
+    return running_.empty() && abandoned_.empty() && criterion_ == Criterion::kDurable;
+  }
+  // Past ExplanationSet's capacity a refusal means nothing.
+  bool overflowed() const { return overflowed_; }
+
+ private:
+  struct Running {
+    uint32_t thread;
+    Call call;
+    Result known_result;
+  };
+
+  // Adds to `all` what follows from its members by linearizing pending calls.
+  // It does not go on from one in which `until`'s call has taken effect.
+  void Close(ExplanationSet& all, uint32_t until) const;
+  void AddStep(const Explanation& from, Explanation to, ExplanationSet& all) const;
+  void LinearizeReads(Explanation& explanation) const;
+  States Collect(bool after_crash) const;
+
+  const Spec* spec_;
+  Criterion criterion_;
+  absl::InlinedVector<Running, 2> running_;
+  std::vector<Call> abandoned_;  // Calls that are known never to return.
+  absl::InlinedVector<Explanation, 1> explanations_;
+  mutable bool overflowed_ = false;
+};
+
+}  // namespace crashline::oracle
+
+#endif  // CRASHLINE_ORACLES_FRONTIER_H_

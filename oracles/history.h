@@ -1,0 +1,32 @@
+#ifndef CRASHLINE_ORACLES_HISTORY_H_
+#define CRASHLINE_ORACLES_HISTORY_H_
+
+#include <cstdint>
+#include <vector>
+
+#include "crashline/call.h"
+
+namespace crashline::oracle {
+
+struct HistoryEvent {
+  enum class Kind : uint8_t { kInvoke, kReturn, kCrash };
+
+  Kind kind = Kind::kCrash;
+  uint32_t thread = 0;
+  Call call = {};  // A return repeats its call.
+  Result result;
+};
+
+// Events in real-time order. A thread has one call under way at most; a call
+// that it leaves behind never returns.
+using History = std::vector<HistoryEvent>;
+
+// A call that ran to its end.
+struct Completed {
+  Call call = {};
+  Result result;
+};
+
+}  // namespace crashline::oracle
+
+#endif  // CRASHLINE_ORACLES_HISTORY_H_
