@@ -1,0 +1,38 @@
+crashline_add_layer(
+  harness
+  SOURCES address_space.cc
+          chain.cc
+          chain_judging.cc
+          depth_first.cc
+          era_record.cc
+          explorer.cc
+          faults.cc
+          fiber.cc
+          names.cc
+          native_hooks.cc
+          probe.cc
+          process.cc
+          process_access.cc
+          read_watch.cc
+          run_scenario.cc
+          scenario.cc
+          schedule_chooser.cc
+          scheduler.cc
+          session.cc
+          sites.cc
+          target.cc
+          volatile_memory.cc
+          workloads.cc
+          runtime/atomics.cc
+          runtime/calls.cc
+          runtime/exits.cc
+          runtime/files.cc
+          runtime/heap.cc
+          runtime/hooks.cc
+          runtime/libpmem.cc
+          runtime/locks.cc
+          runtime/strings.cc
+          runtime/threads.cc
+          runtime/time.cc
+  USES crashline_oracles crashline_shadow_pm Boost::headers absl::flat_hash_set)
+crashline_precompile(crashline_harness)

@@ -1,0 +1,44 @@
+#ifndef CRASHLINE_HARNESS_FIBER_H_
+#define CRASHLINE_HARNESS_FIBER_H_
+
+#include <cstddef>
+#include <cstdint>
+#include <string>
+
+#include "harness/address_space.h"
+
+namespace crashline::harness {
+
+// A stack and its saved registers. A crash abandons a fiber without unwinding
+// it, so nothing on it may own memory across a switch. A fiber that was never
+// started stands for the thread's own stack.
+class Fiber {
+ public:
+  using Entry = void (*)();
+
+  // `entry` must never return.
+  void Start(Area stack, Entry entry);
+  // Call on the running fiber. It returns when another switches back.
+  void SwitchTo(Fiber& next);
+  // From a signal handler: how deep the stack was when it was left.
+  void NoteDepth(uintptr_t stack_pointer) { deepest_ = stack_pointer; }
+
+  // The live part of a suspended fiber's stack.
+  std::string SaveStack() const;
+  void RestoreStack(const std::string& bytes) const;
+
+ private:
+  struct Handover;
+  static void Arrive(void* context, const Handover& handover);
+
+  void* context_ = nullptr;
+  Entry entry_ = nullptr;
+  Area stack_ = {};
+  uintptr_t deepest_ = 0;
+  // The C++ runtime's per-thread list of exceptions being handled.
+  uint64_t exceptions_[2] = {};
+};
+
+}  // namespace crashline::harness
+
+#endif  // CRASHLINE_HARNESS_FIBER_H_

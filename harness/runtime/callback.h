@@ -1,0 +1,28 @@
+// Uninstrumented code may call back into the target, as qsort does. The pool is
+// read-only while that code runs, so each hook lifts this and then restores it.
+
+#ifndef CRASHLINE_HARNESS_RUNTIME_CALLBACK_H_
+#define CRASHLINE_HARNESS_RUNTIME_CALLBACK_H_
+
+#include <utility>
+
+#include "harness/process.h"
+
+namespace crashline::harness {
+
+inline void InterruptForeignCode(Process& process) {
+  if (!process.in_foreign_code()) [[likely]]
+    return;
+  process.LeaveForeignCode();
+  process.scheduler().running().interrupted = process.scheduler().running().foreign;
+}
+
+inline void ResumeForeignCode(Process& process) {
+  Thread& thread = process.scheduler().running();
+  if (thread.interrupted != nullptr) [[unlikely]]
+    process.EnterForeignCode(std::exchange(thread.interrupted, nullptr));
+}
+
+}  // namespace crashline::harness
+
+#endif  // CRASHLINE_HARNESS_RUNTIME_CALLBACK_H_

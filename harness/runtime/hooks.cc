@@ -1,0 +1,99 @@
+// The functions that the pass calls for accesses, flushes and sites. Outside a
+// simulation they leave the program to run as it is written.
+
+#include <cstring>
+
+#include "absl/strings/str_cat.h"
+#include "harness/native_hooks.h"
+#include "harness/runtime/callback.h"
+#include "harness/runtime/support.h"
+
+namespace crashline::harness {
+namespace {
+
+template <typename Action>
+bool Simulate(Action action) {
+  Process* process = Process::current();
+  if (process == nullptr) return false;
+  InterruptForeignCode(*process);
+  action(*process);
+  ResumeForeignCode(*process);
+  return true;
+}
+
+const Place*& EnteredSite() {
+  return Process::current() != nullptr ? Here().scheduler().running().site : NativeSite();
+}
+
+}  // namespace
+
+extern "C" {
+
+void crashline_rt_load(uintptr_t address, size_t size, const Place* place) {
+  if (!Simulate([&](Process& process) { process.Load(address, size, place); }))
+    crashline_rt_fast_path.fuel = INT64_MAX;
+}
+
+// A load that has no inline fast path.
+void crashline_rt_read(uintptr_t address, size_t size, const Place* place) {
+  --crashline_rt_fast_path.fuel;
+  crashline_rt_load(address, size, place);
+}
+
+void crashline_rt_read_anywhere(const Place* place) {
+  Simulate([&](Process& process) { process.LoadAnywhere(place); });
+}
+
+void crashline_rt_before_write(uintptr_t address, size_t size, uint64_t kind, const Place* place) {
+  Process* process = Process::current();
+  if (process == nullptr) return;
+  InterruptForeignCode(*process);
+  process->BeforeWrite(address, size, static_cast<WriteKind>(kind), place);
+}
+
+void crashline_rt_after_write() {
+  Simulate([](Process& process) { process.AfterWrite(); });
+}
+
+void crashline_rt_copy(void* to, const void* from, size_t size, const Place* place) {
+  const auto copy = [&](Process& process) {
+    process.scheduler().running().place = place;
+    CopyBytes(to, from, size);
+  };
+  if (!Simulate(copy)) std::memmove(to, from, size);
+}
+
+void crashline_rt_fill(void* to, uint64_t byte, size_t size, const Place* place) {
+  const auto fill = [&](Process& process) {
+    process.scheduler().running().place = place;
+    FillBytes(to, static_cast<int>(byte), size);
+  };
+  if (!Simulate(fill)) std::memset(to, static_cast<int>(byte), size);
+}
+
+void crashline_rt_persist(uint64_t instruction, uintptr_t address, const Place* place) {
+  const auto which = static_cast<Instruction>(instruction);
+  if (!Simulate([&](Process& process) { process.Persist(which, address, place); }))
+    PersistNatively(which, address, place);
+}
+
+void crashline_rt_enter_site(const Place* place) {
+  const Place*& site = EnteredSite();
+  if (site == nullptr) site = place;
+}
+
+void crashline_rt_leave_site(const Place* place) {
+  const Place*& site = EnteredSite();
+  if (site == place) site = nullptr;
+}
+
+void crashline_rt_refuse(const Place* place) {
+  Simulate([&](Process& process) {
+    process.scheduler().running().place = place;
+    process.Refuse(place->name);
+  });
+}
+
+}  // extern "C"
+
+}  // namespace crashline::harness

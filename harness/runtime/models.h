@@ -1,0 +1,55 @@
+// Stand-ins for library functions. When a target calls a function that was not
+// compiled with Crashline, the runtime looks here by its name.
+
+#ifndef CRASHLINE_HARNESS_RUNTIME_MODELS_H_
+#define CRASHLINE_HARNESS_RUNTIME_MODELS_H_
+
+#include <cstdint>
+#include <vector>
+
+#include "absl/strings/string_view.h"
+
+namespace crashline::harness {
+
+enum class CalleeKind : uint32_t {
+  kUnresolved,
+  kPlain,   // Instrumented, or known to touch nothing that matters.
+  kHelper,  // Instrumented; its flushes belong to the caller.
+  kModel,
+  kFlushModel,  // Its flushes belong to the caller.
+  kHeapModel,   // Also runs outside a simulation.
+  kOutput,      // Prints, unless the target is muted.
+  kForeign,
+  kRefused,
+};
+
+struct Model {
+  template <typename Function>
+  Model(const char* name, Function* function, CalleeKind kind = CalleeKind::kModel)
+      : name(name), function(reinterpret_cast<void*>(function)), kind(kind) {}
+
+  const char* name;
+  void* function;
+  CalleeKind kind;
+};
+
+using Models = std::vector<Model>;
+
+Models AtomicModels();
+Models ExitModels();
+Models FileModels();
+Models HeapModels();
+Models LibpmemModels();
+Models LockModels();
+Models StringModels();
+Models ThreadModels();
+Models TimeModels();
+
+// Whether a call of this function is a site.
+bool IsFlushHelper(absl::string_view name);
+// A target runs millions of times, so by default it prints nothing.
+void ShowTargetOutput(bool shown);
+
+}  // namespace crashline::harness
+
+#endif  // CRASHLINE_HARNESS_RUNTIME_MODELS_H_

@@ -1,0 +1,106 @@
+// What the models are built from. All of it runs on a fiber, on behalf of the
+// call that the thread made last.
+
+#ifndef CRASHLINE_HARNESS_RUNTIME_SUPPORT_H_
+#define CRASHLINE_HARNESS_RUNTIME_SUPPORT_H_
+
+#include <cerrno>
+#include <cstddef>
+#include <cstdint>
+#include <ctime>
+
+#include "harness/process.h"
+
+namespace crashline::harness {
+
+inline Process& Here() { return *Process::current(); }
+inline const Place* CallPlace() { return Here().scheduler().running().place; }
+inline uintptr_t AddressOf(const volatile void* pointer) {
+  return reinterpret_cast<uintptr_t>(pointer);
+}
+
+template <typename T>
+T Load(const T* address) {
+  Here().Load(AddressOf(address), sizeof(T), CallPlace());  // NOLINT(bugprone-sizeof-expression)
+  return *address;
+}
+
+template <typename T>
+void Store(T* address, const std::type_identity_t<T>& value) {
+  Here().Write(AddressOf(address), &value, sizeof(T),
+               CallPlace());  // NOLINT(bugprone-sizeof-expression)
+}
+
+// A locked instruction. Returns the old value.
+template <typename T, typename Change>
+T Update(T* address, Change change) {
+  Here().BeforeWrite(AddressOf(address), sizeof(T), WriteKind::kLocked, CallPlace());
+  const T old = *address;
+  *address = change(old);
+  Here().AfterWrite();
+  return old;
+}
+
+template <typename T>
+T Exchange(T* address, std::type_identity_t<T> value) {
+  return Update(address, [value](T) { return value; });
+}
+
+template <typename T>
+T LockedLoad(T* address) {
+  return Update(address, [](T old) { return old; });
+}
+
+template <typename T>
+void WaitWhile(T* address, std::type_identity_t<T> value) {
+  while (LockedLoad(address) == value) Here().scheduler().Block(AddressOf(address));
+}
+
+inline int FailWith(int error) {
+  errno = error;
+  return -1;
+}
+
+// In strings.cc.
+void CopyBytes(void* to, const void* from, size_t size);
+void FillBytes(void* to, int byte, size_t size);
+size_t StringLength(const char* text, size_t limit = SIZE_MAX);
+
+// In heap.cc. The memory is zeroed.
+void* AllocateVolatile(size_t bytes, size_t alignment = alignof(max_align_t));
+void* AllocateForTarget(size_t bytes, size_t alignment = alignof(max_align_t));
+// Outside a simulation: whether a static constructor has called a library.
+void SetStaticConstructorCalling(bool calling);
+
+// In time.cc. A wait with a deadline may time out whenever it is scheduled.
+void AdvanceClockTo(const timespec& deadline);
+
+// The state of the persistent allocators, at kMetadata. Each line changes alone.
+struct Metadata {
+  static constexpr size_t kMaxFiles = 16;
+
+  struct alignas(kLineBytes) File {
+    uint64_t path_hash;  // 0 once it is unlinked.
+    uint64_t size;
+  };
+
+  static Metadata& Get() { return *reinterpret_cast<Metadata*>(kMetadata.begin); }
+
+  alignas(kLineBytes) uint64_t pool_used;
+  alignas(kLineBytes) uint64_t heap_used;
+  alignas(kLineBytes) uint64_t file_count;
+  File files[kMaxFiles];
+};
+
+// In files.cc. Files are known by their slot; -1 is an error, with errno set.
+int OpenFile(const char* path, int flags);
+int FileOfDescriptor(int descriptor);
+int ResizeFile(int file, uint64_t size);
+uint64_t FileSize(int file);
+char* FileData(int file);
+// In libpmem.cc.
+int SyncPages(const void* address, size_t size);
+
+}  // namespace crashline::harness
+
+#endif  // CRASHLINE_HARNESS_RUNTIME_SUPPORT_H_

@@ -1,0 +1,40 @@
+#ifndef CRASHLINE_HARNESS_STOP_H_
+#define CRASHLINE_HARNESS_STOP_H_
+
+#include <cstdint>
+#include <string>
+
+#include "shadow_pm/abi.h"
+
+namespace crashline::harness {
+
+// Why a run of the target ended, and what is wrong with it if anything is.
+struct Stop {
+  enum class Kind : uint8_t {
+    kFinished,
+    kAbandoned,  // By the chooser.
+    kRefused,    // The target did something that cannot be modelled.
+    // Findings:
+    kFault,
+    kAbort,
+    kException,
+    kDeadlock,
+    kHang,
+    kInvariant,
+    kIllegalResult,
+    kPathway,
+  };
+
+  Kind kind = Kind::kFinished;
+  std::string detail = {};
+  const Place* place = nullptr;  // The last one that the thread is known to have passed.
+  int thread = 0;
+  uintptr_t address = 0;  // That faulted, or that a stuck thread waits on.
+
+  bool finished() const { return kind == Kind::kFinished; }
+  bool is_finding() const { return kind >= Kind::kFault; }
+};
+
+}  // namespace crashline::harness
+
+#endif  // CRASHLINE_HARNESS_STOP_H_
