@@ -1,0 +1,69 @@
+crashline_add_layer(
+  fuzz
+  SOURCES case_file.cc
+          corpus.cc
+          debugger.cc
+          feedback.cc
+          files.cc
+          libfuzzer.cc
+          mutator.cc
+          replay.cc
+          scenario_text.cc
+          search.cc
+          shrinker.cc
+          workers.cc
+  USES crashline_harness nlohmann_json::nlohmann_json absl::str_format)
+crashline_precompile(crashline_fuzz)
+
+# These run once for each command. Optimizing them would double the build, and
+# compiling them in groups spares instantiating the same templates for each.
+add_library(
+  crashline_commands OBJECT
+  commands/case_commands.cc
+  commands/command_line.cc
+  commands/commands.cc
+  commands/console.cc
+  commands/findings.cc
+  commands/options.cc
+  commands/search_commands.cc
+  report/advice.cc
+  report/diagnosis.cc
+  report/sentence.cc
+  report/story.cc
+  report/table.cc
+  report/text_report.cc
+  report/timeline.cc)
+target_include_directories(crashline_commands PRIVATE "${PROJECT_BINARY_DIR}/layers/fuzz" include)
+target_link_libraries(crashline_commands PRIVATE crashline_harness CLI11::CLI11 nlohmann_json::nlohmann_json)
+target_compile_definitions(crashline_commands PRIVATE CRASHLINE_VERSION="${PROJECT_VERSION}")
+target_compile_options(crashline_commands PRIVATE -O0)
+set_target_properties(crashline_commands PROPERTIES UNITY_BUILD ${CRASHLINE_UNITY} UNITY_BUILD_BATCH_SIZE 12)
+target_sources(crashline_fuzz PRIVATE $<TARGET_OBJECTS:crashline_commands>)
+
+add_library(crashline_main STATIC main.cc)
+target_link_libraries(crashline_main PRIVATE crashline_fuzz)
+
+configure_file(../cmake/compiler_config.h.in generated/compiler_config.h @ONLY)
+foreach(language cc c++)
+  string(MAKE_C_IDENTIFIER crashline_${language} compiler)
+  add_executable(${compiler} compiler.cc)
+  set_target_properties(${compiler} PROPERTIES OUTPUT_NAME crashline-${language})
+  target_include_directories(${compiler} PRIVATE "${CMAKE_CURRENT_BINARY_DIR}/generated")
+  target_compile_definitions(${compiler} PRIVATE CRASHLINE_IS_CXX=$<STREQUAL:${language},c++>)
+  target_compile_options(${compiler} PRIVATE -O0)
+  list(APPEND compilers ${compiler})
+endforeach()
+
+# Instrumented objects depend on this file, and so on the pass.
+get_property(passes GLOBAL PROPERTY CRASHLINE_PASSES)
+set(stamp "${PROJECT_BINARY_DIR}/lib/crashline/tools.stamp")
+add_custom_command(OUTPUT "${stamp}" COMMAND "${CMAKE_COMMAND}" -E touch "${stamp}" DEPENDS ${passes} ${compilers})
+add_custom_target(crashline_tools DEPENDS "${stamp}")
+
+set_property(GLOBAL PROPERTY CRASHLINE_PREFIX "${PROJECT_BINARY_DIR}")
+set_property(GLOBAL PROPERTY CRASHLINE_TOOLS crashline_tools)
+set_property(GLOBAL PROPERTY CRASHLINE_RUNTIME crashline_main crashline_fuzz crashline_harness crashline_oracles crashline_shadow_pm)
+
+# Everything that a user's target is built with.
+get_property(runtime GLOBAL PROPERTY CRASHLINE_RUNTIME)
+add_custom_target(crashline_products ALL DEPENDS crashline_tools ${runtime})

@@ -1,0 +1,97 @@
+#include "fuzz/commands/commands.h"
+
+#include <algorithm>
+#include <nlohmann/json.hpp>
+
+#include "fuzz/corpus.h"
+#include "fuzz/files.h"
+#include "fuzz/report/table.h"
+#include "fuzz/status_macros.h"
+
+namespace crashline::fuzz {
+namespace {
+
+constexpr Command kCommands[] = {
+    {"list", "Name the targets", RunList},
+    {"fuzz", "Search for a violation, guided by coverage", RunFuzz},
+    {"explore", "Search everything within the bounds", RunExplore},
+    {"replay", "Run saved cases", RunReplay},
+    {"shrink", "Make a failing case minimal", RunShrink},
+    {"corpus", "Join and minimize corpora: corpus merge DESTINATION SOURCE...", RunCorpus},
+};
+
+CommandResult Run(const Options& options, Console& console, Json& json) {
+  const auto* command =
+      std::find_if(AllCommands().begin(), AllCommands().end(),
+                   [&](const Command& each) { return options.command == each.name; });
+  const Stopwatch stopwatch;
+  ASSIGN_OR_RETURN(const Outcome outcome, command->run({options, console, json}));
+  json["verdict"] = NameOf(outcome);
+  if (!json.contains("seconds")) json["seconds"] = stopwatch.seconds();
+  if (!options.result.empty()) RETURN_IF_ERROR(ReplaceFile(options.result, Dump(json) + "\n"));
+  return outcome;
+}
+
+}  // namespace
+
+const char* NameOf(Outcome outcome) {
+  return outcome == Outcome::kNone        ? "none"
+         : outcome == Outcome::kViolation ? "violation"
+                                          : "inconclusive";
+}
+
+absl::Span<const Command> AllCommands() { return kCommands; }
+
+std::string Dump(const Json& json, int indent) {
+  return json.dump(indent, ' ', false, Json::error_handler_t::replace);
+}
+
+int RunCommandLine(const std::vector<std::string>& arguments, Console& console) {
+  std::string help;
+  const absl::StatusOr<std::optional<Options>> options = ParseCommandLine(arguments, help);
+  if (options.ok() && !options->has_value()) {
+    console.Print(help);
+    return 0;
+  }
+  const bool wants_json =
+      std::find(arguments.begin(), arguments.end(), "--json") != arguments.end();
+  if (wants_json) console.ReserveOutput();
+  Json json = Json::object();
+  const CommandResult result = options.ok() ? Run(**options, console, json) : options.status();
+  if (!result.ok()) {
+    console.Warn(result.status().message());
+    json["error"] = std::string(result.status().message());
+  }
+  if (wants_json && !console.PrintReserved(Dump(json) + "\n")) {
+    console.Warn("cannot write to standard output");
+    return kBadInputStatus;
+  }
+  return result.ok() ? static_cast<int>(*result) : kBadInputStatus;
+}
+
+CommandResult RunList(const Invocation& invocation) {
+  invocation.json["targets"] = Json::array();
+  for (const harness::Target* target : harness::AllTargets()) {
+    invocation.console.Print(absl::StrCat(target->name(), "\n"));
+    invocation.json["targets"].push_back(std::string(target->name()));
+  }
+  return Outcome::kNone;
+}
+
+CommandResult RunCorpus(const Invocation& invocation) {
+  const std::vector<std::string>& words = invocation.options.operands;
+  if (words[0] != "merge" || words.size() < 3)
+    return BadInput("usage: corpus merge DESTINATION SOURCE...");
+  ASSIGN_OR_RETURN(const MergeResult merged,
+                   MergeCorpora(words[1], {words.begin() + 2, words.end()}));
+  invocation.console.Print(absl::StrCat("Added ", merged.added, " of ", Count(merged.read, "case"),
+                                        " to the ", merged.present, " in ", words[1], "; ",
+                                        merged.failing, " of them fail.\n"));
+  invocation.json.update({{"read", merged.read},
+                          {"present", merged.present},
+                          {"added", merged.added},
+                          {"failing", merged.failing}});
+  return Outcome::kNone;
+}
+
+}  // namespace crashline::fuzz

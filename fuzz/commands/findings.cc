@@ -1,0 +1,116 @@
+#include "fuzz/commands/findings.h"
+
+#include <algorithm>
+#include <nlohmann/json.hpp>
+
+#include "fuzz/case_file.h"
+#include "fuzz/files.h"
+#include "fuzz/report/text_report.h"
+#include "fuzz/shrinker.h"
+#include "fuzz/status_macros.h"
+#include "harness/names.h"
+
+namespace crashline::fuzz {
+namespace {
+
+absl::StatusOr<Diagnosis> ShrinkAndDiagnose(const Options& options,
+                                            const harness::Settings& settings,
+                                            const harness::Scenario& failure) {
+  ASSIGN_OR_RETURN(const auto session, harness::Session::Open(settings));
+  ASSIGN_OR_RETURN(const std::optional<harness::Finding> finding, session->Run(failure));
+  const harness::Finding found =
+      finding.value_or(harness::Finding{.stop = {}, .scenario = failure});
+  return Diagnose(*session, options.no_shrink || !finding
+                                ? found
+                                : Shrink(*session, found, /*may_change_bug=*/!options.keep_going));
+}
+
+}  // namespace
+
+absl::StatusOr<std::vector<ExplainedFinding>> ExplainFailures(
+    const Invocation& invocation, const harness::Settings& settings,
+    const std::vector<harness::Scenario>& failures, bool saves_original) {
+  const Options& options = invocation.options;
+  std::vector<ExplainedFinding> findings;
+  for (const harness::Scenario& failure : failures) {
+    const auto save_original = [&] {
+      return saves_original && !options.no_shrink
+                 ? SaveOrPrint(invocation, settings, failure, "As found, before shrinking.",
+                               "-original")
+                 : "";
+    };
+    // The first is safe on disk before shrinking, which may be killed.
+    std::string original_path = findings.empty() ? save_original() : "";
+    invocation.console.Status("Shrinking and explaining a failure");
+    absl::StatusOr<Diagnosis> diagnosis = ShrinkAndDiagnose(options, settings, failure);
+    if (!diagnosis.ok())
+      return Within(
+          SaveOrPrint(invocation, settings, failure, "As found, before shrinking.", "-original"),
+          diagnosis.status());
+    if (std::any_of(findings.begin(), findings.end(), [&](const ExplainedFinding& known) {
+          return known.diagnosis.Cause() == diagnosis->Cause();
+        }))
+      continue;
+    if (!findings.empty()) original_path = save_original();
+    AddAdvice(*diagnosis);
+    std::string path =
+        SaveOrPrint(invocation, settings, diagnosis->story.finding.scenario, diagnosis->sentence);
+    PrintFinding(invocation,
+                 findings.emplace_back(ExplainedFinding{*std::move(diagnosis), std::move(path),
+                                                        std::move(original_path)}));
+  }
+  return findings;
+}
+
+std::string SaveOrPrint(const Invocation& invocation, const harness::Settings& settings,
+                        const harness::Scenario& scenario, absl::string_view comment,
+                        absl::string_view suffix) {
+  const Case failing = {settings, scenario, /*expects_violation=*/true};
+  const absl::StatusOr<std::string> path =
+      SaveCase(invocation.options.out, failing, comment, suffix);
+  if (path.ok()) return *path;
+  invocation.console.Warn(
+      absl::StrCat(path.status().message(), "; here is the case:\n", FormatCase(failing, comment)));
+  return "";
+}
+
+void PrintFinding(const Invocation& invocation, const ExplainedFinding& finding) {
+  std::string text = absl::StrCat("\n", TextReport(finding.diagnosis));
+  if (!finding.path.empty()) {
+    absl::StrAppend(&text, "Replay:  ", ShellQuote(invocation.options.program), " replay ",
+                    finding.path[0] == '-' ? "-- " : "", ShellQuote(finding.path), "\n");
+  }
+  invocation.console.Print(text);
+}
+
+Json ToJson(const ExplainedFinding& finding) {
+  const Diagnosis& diagnosis = finding.diagnosis;
+  const harness::Scenario& scenario = diagnosis.story.finding.scenario;
+  Json json = {{"threads", scenario.Threads()}, {"calls", scenario.Calls()},
+               {"crashes", scenario.Crashes()}, {"kind", diagnosis.kind},
+               {"summary", diagnosis.sentence}, {"cause", diagnosis.Cause()},
+               {"advice", diagnosis.advice}};
+  if (!finding.path.empty()) json["case"] = finding.path;
+  if (!finding.original_path.empty()) json["original_case"] = finding.original_path;
+  if (diagnosis.culprit) json["culprit"] = harness::Where(diagnosis.place());
+  return json;
+}
+
+void AddCounts(const harness::Counts& counts, Json& json) {
+  json.update({{"executions", counts.executions},
+               {"recoveries", counts.recoveries},
+               {"images_skipped", counts.images_skipped},
+               {"crash_points", counts.crash_points},
+               {"sampled_crash_points", counts.sampled_points}});
+}
+
+absl::Status Publish(const Invocation& invocation, const std::vector<TestResult>& results) {
+  Json& findings = invocation.json["findings"] = Json::array();
+  for (const TestResult& result : results) {
+    for (const ExplainedFinding& finding : result.findings) findings.push_back(ToJson(finding));
+  }
+  if (!findings.empty()) invocation.json.update(Json(findings[0]));
+  return absl::OkStatus();
+}
+
+}  // namespace crashline::fuzz

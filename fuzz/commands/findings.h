@@ -1,0 +1,49 @@
+// What the commands do with failures: shrink, explain, save and report them.
+
+#ifndef CRASHLINE_FUZZ_COMMANDS_FINDINGS_H_
+#define CRASHLINE_FUZZ_COMMANDS_FINDINGS_H_
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "fuzz/commands/commands.h"
+#include "fuzz/report/diagnosis.h"
+
+namespace crashline::fuzz {
+
+struct ExplainedFinding {
+  Diagnosis diagnosis;
+  std::string path = {};           // Of its case; empty if that could not be saved.
+  std::string original_path = {};  // Of the case as it was found, if it has shrunk.
+};
+
+// A search or a replayed case, as a CI system lists it.
+struct TestResult {
+  std::string name;
+  Outcome outcome = Outcome::kNone;
+  std::string remark = {};
+  std::vector<ExplainedFinding> findings = {};
+  double seconds = 0;
+};
+
+// Saves each failure as it is, shrinks it unless told not to, and saves and
+// prints the first of each cause. No session may be open.
+absl::StatusOr<std::vector<ExplainedFinding>> ExplainFailures(
+    const Invocation& invocation, const harness::Settings& settings,
+    const std::vector<harness::Scenario>& failures, bool saves_original = true);
+
+// A case that cannot be written is printed instead, and the path is empty.
+std::string SaveOrPrint(const Invocation& invocation, const harness::Settings& settings,
+                        const harness::Scenario& scenario, absl::string_view comment,
+                        absl::string_view suffix = "");
+void PrintFinding(const Invocation& invocation, const ExplainedFinding& finding);
+Json ToJson(const ExplainedFinding& finding);
+void AddCounts(const harness::Counts& counts, Json& json);
+
+// Puts the findings in the JSON object, and writes the reports that were asked for.
+absl::Status Publish(const Invocation& invocation, const std::vector<TestResult>& results);
+
+}  // namespace crashline::fuzz
+
+#endif  // CRASHLINE_FUZZ_COMMANDS_FINDINGS_H_

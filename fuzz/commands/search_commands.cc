@@ -1,0 +1,201 @@
+#include "fuzz/commands/search_commands.h"
+
+#include <map>
+#include <nlohmann/json.hpp>
+#include <set>
+
+#include "absl/strings/str_format.h"
+#include "absl/strings/str_join.h"
+#include "fuzz/case_file.h"
+#include "fuzz/report/table.h"
+#include "fuzz/report/text_report.h"
+#include "fuzz/status_macros.h"
+#include "harness/names.h"
+#include "harness/sections.h"
+
+namespace crashline::fuzz {
+namespace {
+
+std::string DescribeCovered(const std::optional<harness::Size>& covered,
+                            const harness::Bounds& bounds) {
+  if (!covered) return "nothing";
+  if (covered->threads == std::min(covered->calls, bounds.threads))
+    return absl::StrCat("up to ", Count(covered->calls, "call"));
+  return absl::StrCat("up to ", Count(covered->calls - 1, "call"), ", and ",
+                      Count(covered->calls, "call"), " on up to ",
+                      Count(covered->threads, "thread"));
+}
+
+std::string DescribeProgress(const Progress& progress, const SearchOptions& search,
+                             bool is_exhaustive) {
+  const harness::Counts& counts = progress.counts;
+  const std::string work =
+      absl::StrFormat("%d recoveries (%.0f a second) in %.2f s", counts.recoveries,
+                      static_cast<double>(counts.recoveries) / progress.seconds, progress.seconds);
+  if (is_exhaustive)
+    return absl::StrCat(Count(counts.executions, "execution"), ", ", work, "; covered ",
+                        DescribeCovered(progress.covered, search.bounds));
+  return absl::StrCat(Count(progress.runs, "run"), ", ", work, "; ",
+                      Count(progress.features, "feature"));
+}
+
+std::string DescribePlan(const SearchOptions& search, bool is_exhaustive) {
+  std::string text =
+      absl::StrCat(is_exhaustive ? "Exploring " : "Fuzzing ", DescribeSettings(search.settings),
+                   ": up to ", DescribeBounds(search.bounds));
+  if (!is_exhaustive) absl::StrAppend(&text, "; seed ", search.seed);
+  if (!is_exhaustive && search.runs) absl::StrAppend(&text, "; ", Count(*search.runs, "run"));
+  if (search.seconds) absl::StrAppend(&text, "; ", *search.seconds, " s");
+  if (search.shard.count > 1)
+    absl::StrAppend(&text, "; shard ", search.shard.index, "/", search.shard.count);
+  return text + "\n";
+}
+
+// A site or function may have a place in each module that has its code.
+void ReportUnreached(const Invocation& invocation, const harness::Target& target) {
+  std::set<std::string> reached_sites;
+  std::map<std::pair<std::string, uint32_t>, std::pair<const Place*, bool>> functions;
+  for (const Place& place : harness::AllPlaces()) {
+    if (place.kind != PlaceKind::kFunction) {
+      if (place.reached != 0) reached_sites.insert(harness::SiteName(place));
+      continue;
+    }
+    auto& [own, is_reached] = functions[{place.file, place.line}];
+    if (harness::BelongsTo(place, target)) own = &place;
+    is_reached |= place.reached != 0;
+  }
+  std::vector<std::string> sites;
+  for (const harness::Site& site : harness::SitesOf(target)) {
+    if (!reached_sites.contains(site.name)) sites.push_back(site.name);
+  }
+  std::vector<std::string> names;
+  for (const auto& [where, function] : functions) {
+    if (function.first != nullptr && !function.second)
+      names.push_back(
+          absl::StrCat(function.first->function, " (", harness::Where(function.first), ")"));
+  }
+  invocation.json["unreached"] = {{"sites", sites}, {"functions", names}};
+  const bool is_asked = invocation.options.coverage;
+  if (is_asked || !sites.empty())
+    invocation.console.Print(absl::StrCat(
+        "Sites never reached: ", sites.empty() ? "none" : absl::StrJoin(sites, ", "), "\n"));
+  if (is_asked)
+    invocation.console.Print(absl::StrCat(
+        "Functions never reached: ", names.empty() ? "none" : absl::StrJoin(names, ", "), "\n"));
+}
+
+std::string Conclusion(const SearchOptions& search, const SearchResult& result,
+                       bool is_exhaustive) {
+  if (!result.gap.empty()) {
+    return absl::StrCat(
+        "Inconclusive: ", result.gap, ".",
+        is_exhaustive ? absl::StrCat(" No violation in what it covered: ",
+                                     DescribeCovered(result.progress.covered, search.bounds), ".")
+                      : "");
+  }
+  if (!is_exhaustive)
+    return absl::StrCat("No violation found with up to ", DescribeBounds(search.bounds),
+                        ". Fuzzing samples these; it proves nothing.");
+  return absl::StrCat(
+      "No violation with up to ", DescribeBounds(search.bounds),
+      search.shard.count > 1 ? ", in this shard" : "", ". Nothing is known beyond these bounds.",
+      result.met_spin_loop
+          ? " A loop that reads nothing new, or sleeps, was interleaved for its first laps only."
+          : "");
+}
+
+void FillJson(const SearchOptions& search, const SearchResult& result, bool is_exhaustive,
+              Json& json) {
+  AddCounts(result.progress.counts, json);
+  json.update({{"target", std::string(search.settings.target->name())},
+               {"model", std::string(search.settings.model->name())},
+               {"bounds", ToJson(search.bounds)},
+               {"seconds", result.progress.seconds},
+               {"shard", {{"index", search.shard.index}, {"count", search.shard.count}}}});
+  // Shards can be joined only if they agree in this.
+  json["search"] =
+      absl::StrCat(is_exhaustive ? "explore " : absl::StrCat("fuzz with seed ", search.seed, " "),
+                   DescribeSettings(search.settings), ": up to ", DescribeBounds(search.bounds),
+                   " (", absl::Hex(MixText(FormatHeader(search.settings, false)) >> 32), ")");
+  if (!result.gap.empty() && result.failures.empty()) json["gap"] = result.gap;
+  if (!is_exhaustive) {
+    json.update({{"runs", result.progress.runs},
+                 {"seed", search.seed},
+                 {"features", result.progress.features},
+                 {"corpus_loaded", result.corpus_loaded},
+                 {"corpus_added", result.progress.corpus_added}});
+  } else if (result.progress.covered) {
+    json["covered"] = {{"calls", result.progress.covered->calls},
+                       {"threads", result.progress.covered->threads}};
+  }
+}
+
+CommandResult RunSearch(const Invocation& invocation, bool is_exhaustive) {
+  ASSIGN_OR_RETURN(const FinishedSearch search, SearchAndReport(invocation, is_exhaustive));
+  return search.test.outcome;
+}
+
+}  // namespace
+
+absl::StatusOr<FinishedSearch> SearchAndReport(const Invocation& invocation, bool is_exhaustive) {
+  Console& console = invocation.console;
+  ASSIGN_OR_RETURN(SearchOptions search, SearchOptionsFor(invocation.options, is_exhaustive));
+  console.Print(DescribePlan(search, is_exhaustive));
+  search.on_progress = [&](const Progress& progress) {
+    console.Status(DescribeProgress(progress, search, is_exhaustive));
+  };
+  ASSIGN_OR_RETURN(const SearchResult result, is_exhaustive ? Explore(search) : Fuzz(search));
+  console.Print(absl::StrCat(DescribeProgress(result.progress, search, is_exhaustive), ".\n"));
+  if (!search.corpus.empty())
+    console.Print(absl::StrCat("Corpus: ", Count(result.corpus_loaded, "case"), " loaded, ",
+                               result.progress.corpus_added, " added.\n"));
+  FillJson(search, result, is_exhaustive, invocation.json);
+
+  TestResult test = {
+      .name = absl::StrCat(invocation.options.command, " ", DescribeSettings(search.settings)),
+      .seconds = result.progress.seconds};
+  if (!result.worker_death.empty()) {
+    // Running it here would end this process too.
+    const std::string path =
+        SaveOrPrint(invocation, search.settings, result.failures[0],
+                    absl::StrCat("It ended a worker with ", result.worker_death));
+    test.outcome = Outcome::kViolation;
+    test.remark =
+        absl::StrCat("A worker ended with ", result.worker_death, " while it ran ", path, ".");
+    invocation.json.update({{"case", path},
+                            {"threads", result.failures[0].Threads()},
+                            {"calls", result.failures[0].Calls()},
+                            {"kind", "fault"},
+                            {"summary", test.remark}});
+  } else if (!result.failures.empty()) {
+    test.outcome = Outcome::kViolation;
+    ASSIGN_OR_RETURN(test.findings, ExplainFailures(invocation, search.settings, result.failures));
+    if (search.keeps_going)
+      test.remark = absl::StrCat("\n", Count(test.findings.size(), "distinct cause"), ".");
+  } else {
+    test.outcome = result.gap.empty() ? Outcome::kNone : Outcome::kInconclusive;
+    test.remark = Conclusion(search, result, is_exhaustive);
+  }
+  if (!is_exhaustive && (result.failures.empty() || invocation.options.coverage))
+    ReportUnreached(invocation, *search.settings.target);
+  if (!test.remark.empty()) console.Print(test.remark + "\n");
+  RETURN_IF_ERROR(Publish(invocation, {test}));
+  return FinishedSearch{result, std::move(test)};
+}
+
+Json ToJson(const harness::Bounds& bounds) {
+  return {{"threads", bounds.threads},
+          {"calls", bounds.calls},
+          {"keys", bounds.keys},
+          {"crashes", bounds.crashes}};
+}
+
+CommandResult RunFuzz(const Invocation& invocation) {
+  return RunSearch(invocation, /*is_exhaustive=*/false);
+}
+
+CommandResult RunExplore(const Invocation& invocation) {
+  return RunSearch(invocation, /*is_exhaustive=*/true);
+}
+
+}  // namespace crashline::fuzz

@@ -1,0 +1,110 @@
+#include "fuzz/corpus.h"
+
+#include <algorithm>
+#include <filesystem>
+#include <map>
+#include <set>
+#include <tuple>
+
+#include "fuzz/case_file.h"
+#include "fuzz/feedback.h"
+#include "fuzz/files.h"
+#include "fuzz/status_macros.h"
+#include "harness/session.h"
+
+namespace crashline::fuzz {
+namespace {
+
+struct Entry {
+  Case parsed;
+  std::string path;
+  bool is_present;  // In the destination.
+};
+
+// By the header that they share.
+using Groups = std::map<std::string, std::vector<Entry>>;
+
+absl::StatusOr<std::vector<std::string>> ListCorpus(const std::string& folder) {
+  std::error_code ignored;
+  if (!std::filesystem::exists(folder, ignored)) return std::vector<std::string>();
+  if (!std::filesystem::is_directory(folder, ignored))
+    return BadInput("the corpus ", folder, " is not a folder");
+  return ListFiles(folder, ".case");
+}
+
+absl::Status ReadInto(Groups& groups, const std::vector<std::string>& paths, bool is_present) {
+  for (const std::string& path : paths) {
+    ASSIGN_OR_RETURN(Case parsed, ReadCase(path));
+    groups[FormatHeader(parsed.settings, false)].push_back({std::move(parsed), path, is_present});
+  }
+  return absl::OkStatus();
+}
+
+absl::Status MergeGroup(std::vector<Entry>& entries, const std::string& destination,
+                        MergeResult& result) {
+  const auto order = [](const Entry& entry) {
+    return std::tuple(!entry.is_present, entry.parsed.scenario.Calls(),
+                      entry.parsed.scenario.eras.size());
+  };
+  std::stable_sort(entries.begin(), entries.end(),
+                   [&](const Entry& a, const Entry& b) { return order(a) < order(b); });
+  ASSIGN_OR_RETURN(const auto session, harness::Session::Open(entries[0].parsed.settings));
+  Feedback feedback(session->chain(), Guidance::kPersistence);
+  session->chain().AddObserver(&feedback);
+  FeatureSet features;
+  std::set<std::string> known;
+  for (const Entry& entry : entries) {
+    if (!known.insert(FormatCase(entry.parsed)).second) continue;
+    FeatureSet::ClearCounters();
+    ASSIGN_OR_RETURN(const auto finding, session->Run(entry.parsed.scenario));
+    const bool is_new = features.AddLastRun();
+    // A pinned case records a bug, past or present, whatever it covers.
+    const bool is_record = finding.has_value() || entry.parsed.expects_violation ||
+                           entry.parsed.scenario.eras[0].schedule.fingerprint != 0;
+    if (entry.is_present || (!is_new && !is_record)) continue;
+    ASSIGN_OR_RETURN(const std::string text, ReadText(entry.path, kMaxCaseBytes));
+    RETURN_IF_ERROR(
+        WriteNewFile(std::filesystem::path(destination) / std::filesystem::path(entry.path).stem(),
+                     ".case", text)
+            .status());
+    ++result.added;
+    result.failing += static_cast<int>(finding.has_value());
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace
+
+absl::StatusOr<std::vector<harness::Scenario>> LoadCorpus(const std::string& folder,
+                                                          const harness::Target& target) {
+  ASSIGN_OR_RETURN(const std::vector<std::string> paths, ListCorpus(folder));
+  std::vector<harness::Scenario> scenarios;
+  for (const std::string& path : paths) {
+    ASSIGN_OR_RETURN(const std::string text, ReadText(path, kMaxCaseBytes));
+    absl::StatusOr<harness::Scenario> scenario = ParseScenarioOfCase(text, target);
+    if (absl::IsFailedPrecondition(scenario.status())) continue;
+    if (!scenario.ok()) return Within(path, scenario.status());
+    scenarios.push_back(*std::move(scenario));
+  }
+  std::stable_sort(scenarios.begin(), scenarios.end(),
+                   [](const auto& a, const auto& b) { return a.Calls() < b.Calls(); });
+  return scenarios;
+}
+
+absl::StatusOr<MergeResult> MergeCorpora(const std::string& destination,
+                                         const std::vector<std::string>& sources) {
+  MergeResult result;
+  Groups groups;
+  ASSIGN_OR_RETURN(const std::vector<std::string> present, ListCorpus(destination));
+  RETURN_IF_ERROR(ReadInto(groups, present, /*is_present=*/true));
+  result.present = static_cast<int>(present.size());
+  for (const std::string& source : sources) {
+    ASSIGN_OR_RETURN(const std::vector<std::string> paths, ListFiles(source, ".case"));
+    RETURN_IF_ERROR(ReadInto(groups, paths, /*is_present=*/false));
+    result.read += static_cast<int>(paths.size());
+  }
+  for (auto& [header, entries] : groups) RETURN_IF_ERROR(MergeGroup(entries, destination, result));
+  return result;
+}
+
+}  // namespace crashline::fuzz

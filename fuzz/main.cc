@@ -1,0 +1,26 @@
+// A program gets this main unless it has its own.
+
+#include <unistd.h>
+
+#include <algorithm>
+#include <csignal>
+#include <iostream>
+
+#include "fuzz/commands/commands.h"
+#include "fuzz/workers.h"
+
+int main(int argc, char** argv) {
+  // Standard output is Crashline's alone. The target's printf goes to standard
+  // error if it is shown at all, and its streams go nowhere.
+  const int output = dup(STDOUT_FILENO);
+  dup2(STDERR_FILENO, STDOUT_FILENO);
+  const std::vector<std::string> arguments(argv, argv + argc);
+  if (std::find(arguments.begin(), arguments.end(), "--show-output") == arguments.end()) {
+    for (std::ostream* stream : {&std::cout, &std::cerr, &std::clog}) stream->rdbuf(nullptr);
+  }
+  // A full disk is an error to report, not a reason to die.
+  std::signal(SIGXFSZ, SIG_IGN);
+  crashline::fuzz::CatchInterrupts();
+  crashline::fuzz::Console console(output, STDERR_FILENO);
+  return crashline::fuzz::RunCommandLine(arguments, console);
+}

@@ -1,0 +1,21 @@
+#ifndef CRASHLINE_FUZZ_REPORT_TEXT_REPORT_H_
+#define CRASHLINE_FUZZ_REPORT_TEXT_REPORT_H_
+
+#include <string>
+
+#include "fuzz/report/diagnosis.h"
+
+namespace crashline::fuzz {
+
+// The sentence, the kind, a table with a column for each thread, the culprit
+// and the advice.
+std::string TextReport(const Diagnosis& diagnosis);
+
+// For example "2 threads, 3 calls, 1 crash".
+std::string DescribeSize(const harness::Scenario& scenario);
+// For example "link-free without trim.curr, px86".
+std::string DescribeSettings(const harness::Settings& settings);
+
+}  // namespace crashline::fuzz
+
+#endif  // CRASHLINE_FUZZ_REPORT_TEXT_REPORT_H_

@@ -1,0 +1,77 @@
+#ifndef CRASHLINE_FUZZ_WORKERS_H_
+#define CRASHLINE_FUZZ_WORKERS_H_
+
+#include <sys/mman.h>
+
+#include <new>
+#include <string>
+#include <vector>
+
+#include "absl/functional/function_ref.h"
+#include "absl/status/statusor.h"
+#include "absl/strings/string_view.h"
+
+namespace crashline::fuzz {
+
+// An array that a process shares with the workers that it forks.
+template <typename T>
+class SharedArray {
+ public:
+  explicit SharedArray(size_t count) : count_(count) {
+    void* memory =
+        mmap(nullptr, bytes(), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+    if (memory == MAP_FAILED) throw std::bad_alloc();
+    items_ = new (memory) T[count];
+  }
+  SharedArray(const SharedArray&) = delete;
+  SharedArray& operator=(const SharedArray&) = delete;
+  ~SharedArray() { munmap(items_, bytes()); }
+
+  T& operator[](size_t index) const { return items_[index]; }
+  T* begin() const { return items_; }
+  T* end() const { return items_ + count_; }
+
+ private:
+  size_t bytes() const { return count_ * sizeof(T) + 1; }
+
+  size_t count_;
+  T* items_;
+};
+
+// A worker's way to its parent.
+class Outbox {
+ public:
+  explicit Outbox(int descriptor) : descriptor_(descriptor) {}
+
+  // `text` has no zero byte in it.
+  void Send(char topic, absl::string_view text) const;
+
+ private:
+  int descriptor_;
+};
+
+struct WorkerReport {
+  struct Message {
+    char topic;
+    std::string text;
+  };
+
+  std::vector<Message> messages;
+  std::string death;  // How it ended, unless it exited with status 0.
+};
+
+// Runs `work` in `count` child processes, which die with their parent, and
+// calls `tick` some ten times a second until all have ended. A worker exits
+// when `work` returns, or by EndWorker.
+absl::StatusOr<std::vector<WorkerReport>> RunWorkers(
+    int count, absl::FunctionRef<void(int index, const Outbox&)> work,
+    absl::FunctionRef<void()> tick);
+[[noreturn]] void EndWorker();
+
+// From now on, Ctrl-C and SIGTERM only set a flag. A second one kills.
+void CatchInterrupts();
+bool WasInterrupted();
+
+}  // namespace crashline::fuzz
+
+#endif  // CRASHLINE_FUZZ_WORKERS_H_
