@@ -1,0 +1,4 @@
+crashline_add_test(
+  oracles_test OPTIMIZED
+  SOURCES checker_test.cc
+  USES crashline_oracles)

@@ -1,0 +1,214 @@
+#include "oracles/checker.h"
+
+#include <gmock/gmock.h>
+
+#include <map>
+#include <random>
+#include <set>
+
+#include "oracles/builtin_specs.h"
+
+namespace crashline::oracle {
+namespace {
+
+using Kind = HistoryEvent::Kind;
+
+// The definition, tried in every order. It shares only the specifications with
+// the checker, and keeps its own state for each key.
+class BruteForce {
+ public:
+  BruteForce(const Spec& spec, Criterion criterion) : spec_(spec), criterion_(criterion) {}
+
+  bool Accepts(const History& history) {
+    std::set<World> worlds = {World()};
+    std::map<uint32_t, size_t> open;
+    for (size_t time = 0; time <= history.size(); ++time) {
+      if (time == history.size() || history[time].kind == Kind::kCrash) {
+        survivors_.clear();
+        for (const World& world : worlds) Extend(0, {world});
+        worlds = survivors_;
+        calls_.clear();
+      } else if (history[time].kind == Kind::kInvoke) {
+        open[history[time].thread] = calls_.size();
+        calls_.push_back({history[time].call, {}, time, SIZE_MAX});
+      } else {
+        calls_[open[history[time].thread]].result = history[time].result;
+        calls_[open[history[time].thread]].returned = time;
+      }
+    }
+    return !worlds.empty();
+  }
+
+ private:
+  using World = std::map<uint64_t, State>;
+
+  struct Interval {
+    Call call;
+    Result result;
+    size_t invoked;
+    size_t returned;
+  };
+
+  // `path` has the world after each call so far.
+  void Extend(uint32_t done, const std::vector<World>& path) {
+    size_t first_return = SIZE_MAX;
+    for (size_t i = 0; i < calls_.size(); ++i) {
+      if ((done >> i & 1) == 0) first_return = std::min(first_return, calls_[i].returned);
+    }
+    if (first_return == SIZE_MAX)
+      survivors_.insert(criterion_ == Criterion::kBuffered ? path.begin() : path.end() - 1,
+                        path.end());
+    for (size_t i = 0; i < calls_.size(); ++i) {
+      if ((done >> i & 1) != 0 || calls_[i].invoked > first_return) continue;
+      std::vector<World> longer = path;
+      World& world = longer.emplace_back(path.back());
+      if (spec_.Apply(calls_[i].call, world[spec_.partitioned() ? calls_[i].call.args[0] : 0])
+              .AgreesWith(calls_[i].result))
+        Extend(done | 1 << i, longer);
+    }
+  }
+
+  const Spec& spec_;
+  Criterion criterion_;
+  std::vector<Interval> calls_;  // Of the current era.
+  std::set<World> survivors_;
+};
+
+// A correct implementation, but for an answer changed or a state lost now and then.
+History RandomHistory(const Spec& spec, uint32_t seed) {
+  std::mt19937 random(seed);
+  History history;
+  std::map<uint64_t, State> world;
+  std::map<uint64_t, State> older;
+  std::map<uint32_t, std::pair<Call, std::optional<Result>>> running;
+  for (int calls = 0, steps = 0; steps < 40; ++steps) {
+    const uint32_t thread = random() % 3;
+    if (random() % 14 == 0) {
+      history.emplace_back();
+      running.clear();
+      if (random() % 2 == 0) world = older;
+    } else if (!running.contains(thread)) {
+      if (++calls > 9) continue;
+      Call call = {static_cast<uint32_t>(random() % spec.operations().size()), {}};
+      for (int i = 0; i < Arity(spec.operations()[call.operation]); ++i)
+        call.args[i] = 1 + random() % 2;
+      running[thread] = {call, std::nullopt};
+      history.push_back({Kind::kInvoke, thread, call, {}});
+    } else if (auto& [call, result] = running[thread]; !result) {
+      if (random() % 3 == 0) older = world;
+      result = spec.Apply(call, world[spec.partitioned() ? call.args[0] : 0]);
+    } else {
+      if (random() % 12 == 0)
+        result = result->kind() == Result::Kind::kBool ? Result::Bool(result->value() == 0)
+                                                       : Result::Number(1);
+      if (random() % 15 == 0) result = Result();
+      if (random() % 10 != 0) history.push_back({Kind::kReturn, thread, call, *result});
+      running.erase(thread);
+    }
+  }
+  return history;
+}
+
+// As the fuzzer uses the checker, which does not know what is still to come.
+// It never has a thread leave a call behind, so each call gets its own thread.
+bool AcceptsOnline(const Spec& spec, Criterion criterion, const History& history) {
+  Checker checker(spec, criterion);
+  std::map<uint32_t, uint32_t> names;
+  uint32_t next_name = 0;
+  return std::all_of(history.begin(), history.end(), [&](HistoryEvent event) {
+    if (event.kind == Kind::kInvoke) names[event.thread] = next_name++;
+    event.thread = names[event.thread];
+    return checker.Observe(event);
+  });
+}
+
+class CheckerTest : public testing::TestWithParam<std::tuple<const char*, const char*>> {
+ protected:
+  const Spec& spec_ = **FindSpec(std::get<0>(GetParam()));
+  Criterion criterion_ = *FindCriterion(std::get<1>(GetParam()));
+};
+
+TEST_P(CheckerTest, AgreesWithBruteForce) {
+  constexpr int kHistories = 3000;
+  int legal = 0;
+  for (uint32_t seed = 0; seed < kHistories; ++seed) {
+    History history = RandomHistory(spec_, seed);
+    const bool is_legal = BruteForce(spec_, criterion_).Accepts(history);
+    legal += static_cast<int>(is_legal);
+    const std::optional<Refusal> refusal = *Check(spec_, criterion_, history);
+    ASSERT_EQ(!refusal, is_legal) << "seed " << seed;
+    ASSERT_EQ(AcceptsOnline(spec_, criterion_, history), is_legal) << "seed " << seed;
+    if (is_legal) continue;
+    // It names the end of the longest legal prefix.
+    history.resize(refusal->index + 1);
+    ASSERT_FALSE(BruteForce(spec_, criterion_).Accepts(history)) << "seed " << seed;
+    history.pop_back();
+    ASSERT_TRUE(BruteForce(spec_, criterion_).Accepts(history)) << "seed " << seed;
+  }
+  EXPECT_GT(legal, kHistories / 5);
+  EXPECT_LT(legal, kHistories * 4 / 5);
+}
+
+TEST_P(CheckerTest, AProbeIsJudgedAsCallsAfterACrashWouldBe) {
+  int refused = 0;
+  for (uint32_t seed = 0; seed < 1000; ++seed) {
+    History history = RandomHistory(spec_, seed);
+    // Without calls that are left behind, as in the fuzzer.
+    std::set<uint32_t> busy;
+    Checker checker(spec_, criterion_);
+    const auto stop = std::find_if(history.begin(), history.end(), [&](const HistoryEvent& event) {
+      if (event.kind == Kind::kInvoke && !busy.insert(event.thread).second) return true;
+      if (event.kind != Kind::kInvoke)
+        event.kind == Kind::kCrash ? busy.clear() : static_cast<void>(busy.erase(event.thread));
+      return !checker.Observe(event);
+    });
+    history.erase(stop, history.end());
+    history.emplace_back();
+    std::vector<Completed> probe;
+    for (const HistoryEvent& event : RandomHistory(spec_, ~seed)) {
+      if (event.kind != Kind::kReturn || probe.size() == 2) continue;
+      probe.push_back({event.call, event.result});
+      history.insert(history.end(), {{Kind::kInvoke, 0, event.call, {}},
+                                     {Kind::kReturn, 0, event.call, event.result}});
+    }
+    const bool is_refused = checker.JudgeProbe(probe, /*after_crash=*/true).has_value();
+    refused += static_cast<int>(is_refused);
+    ASSERT_EQ(is_refused, !BruteForce(spec_, criterion_).Accepts(history)) << "seed " << seed;
+  }
+  EXPECT_GT(refused, 50);
+}
+
+INSTANTIATE_TEST_SUITE_P(All, CheckerTest,
+                         testing::Combine(testing::Values("set", "map", "queue", "register"),
+                                          testing::Values("durable", "buffered")),
+                         [](const auto& info) {
+                           return std::string(std::get<0>(info.param)) + "_" +
+                                  std::get<1>(info.param);
+                         });
+
+History Sequence(const std::vector<std::optional<Completed>>& steps) {
+  History history;
+  for (const std::optional<Completed>& step : steps) {
+    if (step) history.push_back({Kind::kInvoke, 0, step->call, {}});
+    history.push_back(step ? HistoryEvent{Kind::kReturn, 0, step->call, step->result}
+                           : HistoryEvent());
+  }
+  return history;
+}
+
+TEST(BufferedTest, WhatSurvivesIsAPrefixAcrossKeys) {
+  const auto verdict = [](Criterion criterion, bool has_first, bool has_second) {
+    return !*Check(Set(), criterion,
+                   Sequence({Completed{{kInsert, {1}}, Result::Bool(true)},
+                             Completed{{kInsert, {2}}, Result::Bool(true)}, std::nullopt,
+                             Completed{{kContains, {1}}, Result::Bool(has_first)},
+                             Completed{{kContains, {2}}, Result::Bool(has_second)}}));
+  };
+  EXPECT_TRUE(verdict(Criterion::kDurable, true, true));
+  EXPECT_FALSE(verdict(Criterion::kDurable, true, false));
+  EXPECT_TRUE(verdict(Criterion::kBuffered, true, false));
+  EXPECT_FALSE(verdict(Criterion::kBuffered, false, true));
+}
+
+}  // namespace
+}  // namespace crashline::oracle

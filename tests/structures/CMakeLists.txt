@@ -1,0 +1,31 @@
+# Makes a copy of a structure with one mistake in it: each match of the
+# regular expression is replaced.
+function(add_mistake name structure pattern replacement)
+  string(REPLACE "-" "_" stem "${structure}")
+  set(original "${PROJECT_SOURCE_DIR}/structures/${stem}.cc")
+  set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS "${original}")
+  file(READ "${original}" source)
+  string(REGEX REPLACE "${pattern}" "${replacement}" changed "${source}")
+  if(changed STREQUAL source)
+    message(FATAL_ERROR "The mistake ${name} no longer fits ${original}")
+  endif()
+  string(REPLACE "CRASHLINE_TARGET(\"${structure}\"" "CRASHLINE_TARGET(\"${structure}/${name}\"" changed "${changed}")
+  set(copy "${CMAKE_CURRENT_BINARY_DIR}/${stem}_${name}.cc")
+  file(CONFIGURE OUTPUT "${copy}" CONTENT "${changed}" @ONLY)
+  set(mistakes ${mistakes} "${copy}" PARENT_SCOPE)
+endfunction()
+
+add_mistake(failed-insert-skips-valid link-free "[^\n]*// Helps the insert[^\n]*" "")
+add_mistake(failed-insert-skips-valid link-free-basic "[^\n]*// Helps the insert[^\n]*" "")
+add_mistake(contains-skips-valid link-free "[^\n]*// The answer must not[^\n]*" "")
+add_mistake(delete-skips-valid link-free "[^\n]*// Before the mark[^\n]*" "")
+add_mistake(delete-skips-valid link-free-basic "[^\n]*// Before the mark[^\n]*" "")
+add_mistake(insert-flag-first link-free "(Flush\\(node\\);)[ \n]*(node->insert_flushed = true;)" "\\2 \\1")
+add_mistake(delete-flag-first link-free "(Flush\\(node\\);)[ \n]*(node->delete_flushed = true;)" "\\2 \\1")
+add_mistake(valid-before-link link-free "(node->next = {0, curr};)" "\\1 node->valid = true;")
+add_mistake(valid-before-link link-free-basic "(node->next = {0, curr};)" "\\1 node->valid = true;")
+
+crashline_add_target(mistakes ${mistakes})
+target_include_directories(mistakes PRIVATE "${PROJECT_SOURCE_DIR}/structures")
+
+crashline_add_test(structures_test SOURCES paper_sets_test.cc)
