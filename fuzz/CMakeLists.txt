@@ -23,11 +23,13 @@ add_library(
   commands/command_line.cc
   commands/commands.cc
   commands/console.cc
+  commands/file_commands.cc
   commands/findings.cc
   commands/options.cc
   commands/search_commands.cc
   report/advice.cc
   report/diagnosis.cc
+  report/history_report.cc
   report/sentence.cc
   report/story.cc
   report/table.cc

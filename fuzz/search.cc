@@ -238,10 +238,11 @@ class Search {
     const auto rank_of = [](harness::Size size) {
       return static_cast<uint64_t>(size.calls) * (harness::kMaxWorkers + 1) + size.threads;
     };
-    harness::ExploreOptions options = {.bounds = options_.bounds,
-                                       .shard = options_.shard,
-                                       .job = {index, options_.jobs},
-                                       .reduces = options_.reduces};
+    harness::ExploreOptions options = {
+        .bounds = options_.bounds,
+        .shard = options_.shard,
+        .job = {index, options_.jobs},
+        .reductions = options_.reduces ? harness::Reductions() : harness::Reductions::None()};
     options.keep_going = [&](std::optional<harness::Size> covered) {
       slot.progress.counts = session_->chain().counts();
       slot.progress.covered = covered;

@@ -112,6 +112,11 @@ void CatchInterrupts() {
   sigaction(SIGTERM, &action, nullptr);
 }
 
+void LetInterruptsKill() {
+  std::signal(SIGINT, SIG_DFL);
+  std::signal(SIGTERM, SIG_DFL);
+}
+
 bool WasInterrupted() { return was_interrupted != 0; }
 
 }  // namespace crashline::fuzz

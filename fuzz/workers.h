@@ -70,6 +70,8 @@ absl::StatusOr<std::vector<WorkerReport>> RunWorkers(
 
 // From now on, Ctrl-C and SIGTERM only set a flag. A second one kills.
 void CatchInterrupts();
+// For work that has nothing to save, and does not look at the flag.
+void LetInterruptsKill();
 bool WasInterrupted();
 
 }  // namespace crashline::fuzz

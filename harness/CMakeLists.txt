@@ -34,5 +34,6 @@ crashline_add_layer(
           runtime/strings.cc
           runtime/threads.cc
           runtime/time.cc
-  USES crashline_oracles crashline_shadow_pm Boost::headers absl::flat_hash_set)
+  USES crashline_oracles crashline_shadow_pm Boost::headers absl::flat_hash_set
+       ${CRASHLINE_BOOST_CONTEXT})
 crashline_precompile(crashline_harness)

@@ -10,6 +10,15 @@
 
 namespace crashline::harness {
 
+// None of these changes what a search can find.
+struct Reductions {
+  bool states = true;     // Of runs that reach one state, one goes on.
+  bool steps = true;      // Steps that commute are tried in one order.
+  bool workloads = true;  // Threads are interchangeable, and a crash is judged once.
+
+  static Reductions None() { return {false, false, false}; }
+};
+
 // Visits every schedule of one era, a run at a time. It replays the way to the
 // last open choice, as CHESS does (Musuvathi and Qadeer), and with reduction:
 //
@@ -22,11 +31,6 @@ namespace crashline::harness {
 //   come after it in some run. The era's search then starts again.
 class DepthFirstChooser final : public Chooser, public Observer {
  public:
-  struct Reductions {
-    bool states = true;
-    bool steps = true;
-  };
-
   DepthFirstChooser(Chain& chain, Reductions reductions) : chain_(chain), reductions_(reductions) {}
 
   // Starts on a new era or workload.

@@ -29,7 +29,7 @@ class Explorer {
         options_(options),
         bounds_(options.bounds),
         chooser_(chain_,
-                 {.states = options.reduces, .steps = options.reduces && judge_.is_black_box()}),
+                 {options.reductions.states, options.reductions.steps && judge_.is_black_box()}),
         last_execution_(chain_.counts().executions +
                         std::min(options.max_executions, UINT64_MAX / 2)) {
     starts_.push_back({.eras = {},
@@ -79,7 +79,8 @@ class Explorer {
                  ExploreEra(start, workload, start.Crashes() < bounds_.crashes,
                             size.calls < bounds_.calls || start.Crashes() + 1 < bounds_.crashes);
         };
-        const bool symmetric = options_.reduces && !chain_.process().tells_threads_apart();
+        const bool symmetric =
+            options_.reductions.workloads && !chain_.process().tells_threads_apart();
         const WorkloadShape shape = {threads, calls, bounds_.keys,
                                      2 * static_cast<uint64_t>(start.Calls()) + 1, symmetric};
         if (!ForEachWorkload(*chain_.settings().target, shape, explore)) return false;
@@ -148,7 +149,7 @@ class Explorer {
   }
 
   bool IsNew(Moment point, int calls) {
-    if (!options_.reduces) return true;
+    if (!options_.reductions.workloads) return true;
     const auto& history = chain_.era().history();
     const auto invoked = std::count_if(
         history.begin(), history.begin() + point.history_events, [](const EraRecord::Entry& entry) {
@@ -170,12 +171,11 @@ class Explorer {
     chain_.NoteCrashPoint();
     shadow::CrashImage& image = chain_.image();
     const auto judge = [this](std::vector<shadow::CellId>* read) {
-      if (options_.on_outcome) options_.on_outcome(chain_.HashCrash());
       return MayContinue() && judge_.JudgeImage(chain_, read);
     };
     const uint64_t images = shadow::CountImages(image, image.uncertain(), kMaxImagesPerPoint);
     // Later calls may read what the probe did not, so each image starts an era.
-    if (images <= (may_go_on || !options_.reduces ? kMaxImagesPerPoint : kFewImages)) {
+    if (images <= (may_go_on || !options_.reductions.workloads ? kMaxImagesPerPoint : kFewImages)) {
       return shadow::ForEachImage(image,
                                   [&] { return judge(nullptr) && (!may_go_on || AddStart()); });
     }
@@ -191,7 +191,7 @@ class Explorer {
   }
 
   bool AddStart() {
-    const uint64_t calls_used = options_.reduces ? 0 : chain_.Pin().Calls();
+    const uint64_t calls_used = options_.reductions.workloads ? 0 : chain_.Pin().Calls();
     if (starts_.size() >= kMaxEraStarts) {
       result_.gap = "there were too many crash states to go on from them all";
     } else if (seen_starts_.insert(chain_.HashCrash() + calls_used).second) {

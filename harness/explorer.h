@@ -6,6 +6,7 @@
 #include <optional>
 #include <string>
 
+#include "harness/depth_first.h"
 #include "harness/finding.h"
 #include "harness/run_scenario.h"
 #include "harness/scenario.h"
@@ -31,7 +32,7 @@ struct ExploreOptions {
   Bounds bounds;
   Shard shard = {};
   Shard job = {};  // A part of that shard.
-  bool reduces = true;
+  Reductions reductions = {};
   // The search stops short of this size.
   Size below = {INT32_MAX, 0};
   // If set, only its calls are tried, each in its own era.
@@ -41,9 +42,6 @@ struct ExploreOptions {
   std::function<bool(std::optional<Size> covered)> keep_going = nullptr;
   // If set, it is given each finding, and the search goes on while it says so.
   std::function<bool(const Finding&)> on_finding = nullptr;
-  // If set, it is given a hash of each history and recovered pool, for testing
-  // that the reductions lose none.
-  std::function<void(uint64_t)> on_outcome = nullptr;
 };
 
 struct Exploration {

@@ -1,4 +1,5 @@
 crashline_add_layer(
   oracles
-  SOURCES builtin_specs.cc checker.cc explanation.cc frontier.cc spec.cc
-  USES absl::flat_hash_map absl::hash absl::inlined_vector absl::statusor absl::strings)
+  SOURCES builtin_specs.cc checker.cc explanation.cc frontier.cc history_file.cc spec.cc
+  USES absl::flat_hash_map absl::hash absl::inlined_vector absl::statusor absl::strings
+       nlohmann_json::nlohmann_json)

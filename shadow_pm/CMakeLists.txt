@@ -3,11 +3,13 @@ crashline_add_layer(
   SOURCES assembly.cc
           crash_image.cc
           image_search.cc
+          litmus/parser.cc
+          litmus/runner.cc
           model.cc
           persist_log.cc
           shadow_memory.cc
           store_buffer.cc
-  USES absl::flat_hash_map absl::inlined_vector absl::statusor absl::strings)
+  USES absl::flat_hash_map absl::flat_hash_set absl::inlined_vector absl::statusor absl::strings)
 
 # One plugin for each version of Clang. It takes LLVM's code from the compiler
 # that loads it, so it needs only the headers.

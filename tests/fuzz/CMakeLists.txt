@@ -4,4 +4,4 @@ crashline_add_test(
   USES crashline_fuzz
   TARGETS "${PROJECT_SOURCE_DIR}/structures/link_free.cc")
 
-crashline_add_test(fuzz_test SOURCES command_line_test.cc)
+crashline_add_test(fuzz_test SOURCES command_line_test.cc file_commands_test.cc)

@@ -5,3 +5,10 @@ foreach(level -O0 -O2)
 endforeach()
 
 crashline_add_test(harness_test SOURCES failures_test.cc)
+
+crashline_add_test(
+  explorer_test
+  SOURCES explorer_test.cc
+  USES crashline_harness
+  TARGETS targets/lock_free.cc "${PROJECT_SOURCE_DIR}/structures/harris_durable.cc"
+          "${PROJECT_SOURCE_DIR}/structures/link_free_basic.cc")

@@ -1,0 +1,110 @@
+// `litmus` and `check`, which need no target.
+
+#include <map>
+#include <nlohmann/json.hpp>
+#include <set>
+
+#include "fuzz/commands/commands.h"
+#include "fuzz/files.h"
+#include "fuzz/report/history_report.h"
+#include "fuzz/report/table.h"
+#include "fuzz/status_macros.h"
+#include "fuzz/workers.h"
+#include "oracles/builtin_specs.h"
+#include "shadow_pm/litmus/litmus.h"
+
+namespace crashline::fuzz {
+namespace {
+
+CommandResult Undecided(const Invocation& invocation, const absl::Status& status) {
+  if (!absl::IsResourceExhausted(status)) return Within(invocation.options.operands[0], status);
+  invocation.console.Print(absl::StrCat("Inconclusive: ", status.message(), ".\n"));
+  invocation.json["gap"] = std::string(status.message());
+  return Outcome::kInconclusive;
+}
+
+// By name, whatever order the file met them in.
+std::set<std::map<std::string, uint64_t>> NamedStates(const litmus::Program& program,
+                                                      const litmus::Outcomes& outcomes) {
+  std::set<std::map<std::string, uint64_t>> states;
+  for (const std::vector<uint64_t>& values : outcomes.crash_states) {
+    std::map<std::string, uint64_t> state;
+    for (size_t index = 0; index < values.size(); ++index)
+      state[program.locations[index].name] = values[index];
+    states.insert(state);
+  }
+  return states;
+}
+
+}  // namespace
+
+CommandResult RunLitmus(const Invocation& invocation) {
+  const Options& options = invocation.options;
+  if (options.operands.size() != 1) return BadInput("litmus takes one file");
+  LetInterruptsKill();
+  ASSIGN_OR_RETURN(const shadow::Model* model,
+                   options.model ? shadow::FindModel(*options.model) : shadow::AllModels()[0]);
+  ASSIGN_OR_RETURN(const std::string text, ReadText(options.operands[0], litmus::kMaxFileBytes));
+  const absl::StatusOr<litmus::Program> program = litmus::Parse(text);
+  const absl::StatusOr<litmus::Outcomes> outcomes =
+      program.ok() ? litmus::Run(*program, *model) : program.status();
+  if (!outcomes.ok()) return Undecided(invocation, outcomes.status());
+
+  const auto states = NamedStates(*program, *outcomes);
+  std::vector<std::string> names;
+  for (const auto& [name, value] : *states.begin()) names.push_back(name);
+  Table table(names.empty() ? std::vector<std::string>{""} : names);
+  Json& listed = invocation.json["crash_states"] = Json::array();
+  for (const auto& state : states) {
+    std::vector<std::string> cells;
+    Json& object = listed.emplace_back(Json::object());
+    for (const auto& [name, value] : state) {
+      const bool is_address = value - litmus::kAddressBase < program->locations.size();
+      cells.push_back(is_address ? program->locations[value - litmus::kAddressBase].name
+                                 : absl::StrCat(value));
+      object[name] = is_address ? Json(cells.back()) : Json(value);
+    }
+    if (!cells.empty()) table.AddRow(std::move(cells));
+  }
+  invocation.json.update({{"exists", outcomes->some_satisfy},
+                          {"forall", outcomes->all_satisfy},
+                          {"model", std::string(model->name())}});
+  invocation.console.Print(absl::StrCat(program->name, " under ", model->name(), " has ",
+                                        Count(states.size(), "crash state"), ":\n\n", table.Text(),
+                                        "\nWithout a crash, the condition ",
+                                        outcomes->all_satisfy    ? "is always met"
+                                        : outcomes->some_satisfy ? "can be met"
+                                                                 : "cannot be met",
+                                        ".\n"));
+  return Outcome::kNone;
+}
+
+CommandResult RunCheck(const Invocation& invocation) {
+  const Options& options = invocation.options;
+  if (options.operands.size() != 1) return BadInput("check takes one file");
+  if (options.spec.empty()) return BadInput("check needs --spec set, map, queue or register");
+  LetInterruptsKill();
+  ASSIGN_OR_RETURN(const oracle::Spec* spec, oracle::FindSpec(options.spec));
+  ASSIGN_OR_RETURN(const oracle::Criterion criterion,
+                   oracle::FindCriterion(options.criterion.value_or("durable")));
+  ASSIGN_OR_RETURN(const std::string text, ReadText(options.operands[0], oracle::kMaxHistoryBytes));
+  const absl::StatusOr<oracle::RecordedHistory> history = oracle::ParseHistory(text, *spec);
+  const auto refusal =
+      history.ok() ? oracle::Check(*spec, criterion, history->events) : history.status();
+  if (!refusal.ok()) return Undecided(invocation, refusal.status());
+
+  invocation.json["events"] = history->events.size();
+  if (!refusal->has_value()) {
+    invocation.console.Print(absl::StrCat(
+        "The history of ", Count(history->events.size(), "event"), " is ",
+        criterion == oracle::Criterion::kBuffered ? "buffered " : "", "durably linearizable.\n"));
+    return Outcome::kNone;
+  }
+  invocation.console.Print(RefusalReport(*spec, criterion, *history, **refusal));
+  invocation.json.update({{"legal_prefix", (*refusal)->index},
+                          {"line", history->lines[(*refusal)->index]},
+                          {"summary", RefusalSentence(*spec, *history, **refusal)}});
+  return Outcome::kViolation;
+}
+
+}  // namespace crashline::fuzz

@@ -1,0 +1,19 @@
+#ifndef CRASHLINE_FUZZ_REPORT_HISTORY_REPORT_H_
+#define CRASHLINE_FUZZ_REPORT_HISTORY_REPORT_H_
+
+#include <string>
+
+#include "oracles/checker.h"
+#include "oracles/history_file.h"
+
+namespace crashline::fuzz {
+
+std::string RefusalSentence(const oracle::Spec& spec, const oracle::RecordedHistory& history,
+                            const oracle::Refusal& refusal);
+// The end of the longest legal prefix, and the return that cannot follow it.
+std::string RefusalReport(const oracle::Spec& spec, oracle::Criterion criterion,
+                          const oracle::RecordedHistory& history, const oracle::Refusal& refusal);
+
+}  // namespace crashline::fuzz
+
+#endif  // CRASHLINE_FUZZ_REPORT_HISTORY_REPORT_H_

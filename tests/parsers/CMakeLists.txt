@@ -1,0 +1,26 @@
+# Each parser under libFuzzer, AddressSanitizer and UndefinedBehaviorSanitizer.
+# Its source is compiled again for that; the libraries supply the rest.
+function(add_parser_fuzzer name)
+  cmake_parse_arguments(PARSE_ARGV 1 fuzzer "" "" "SOURCES;SEEDS")
+  list(TRANSFORM fuzzer_SOURCES PREPEND "${PROJECT_SOURCE_DIR}/")
+  add_executable(${name} ${name}.cc "${PROJECT_SOURCE_DIR}/fuzz/files.cc" ${fuzzer_SOURCES})
+  target_compile_options(${name} PRIVATE -O1 -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all)
+  target_link_options(${name} PRIVATE -fsanitize=fuzzer,address,undefined)
+  target_link_libraries(${name} PRIVATE crashline_fuzz)
+  list(TRANSFORM fuzzer_SEEDS PREPEND "${PROJECT_SOURCE_DIR}/")
+  list(JOIN fuzzer_SEEDS "," seeds)
+  add_test(NAME ${name} COMMAND ${name} -seed=1 -runs=100000 -max_len=2048 -seed_inputs=${seeds})
+endfunction()
+
+add_parser_fuzzer(
+  case_fuzzer
+  SOURCES fuzz/case_file.cc fuzz/scenario_text.cc
+  SEEDS corpus/link-free/without-contains.deleted.case)
+add_parser_fuzzer(
+  history_fuzzer
+  SOURCES oracles/history_file.cc
+  SEEDS examples/histories/lost-delete.jsonl)
+add_parser_fuzzer(
+  litmus_fuzzer
+  SOURCES shadow_pm/litmus/parser.cc
+  SEEDS examples/litmus/commit-flag.litmus)
