@@ -23,6 +23,7 @@ add_library(
   commands/command_line.cc
   commands/commands.cc
   commands/console.cc
+  commands/embedded.cc
   commands/file_commands.cc
   commands/findings.cc
   commands/options.cc

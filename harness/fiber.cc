@@ -5,6 +5,8 @@
 
 #include <boost/context/detail/fcontext.hpp>
 #include <cstring>
+#include <mutex>
+#include <utility>
 
 // Null unless the program has AddressSanitizer.
 #pragma weak __sanitizer_start_switch_fiber
@@ -36,7 +38,7 @@ void Fiber::Start(Area stack, Entry entry) {
   if (stack.Contains(deepest_)) Unpoison(deepest_ - kPageBytes, stack.end());
   stack_ = stack;
   entry_ = entry;
-  exceptions_[0] = exceptions_[1] = 0;
+  library_ = {};
   context_ = context::make_fcontext(
       reinterpret_cast<void*>(stack.end()), stack.bytes, [](context::transfer_t transfer) {
         const Handover handover = *static_cast<const Handover*>(transfer.data);
@@ -47,8 +49,10 @@ void Fiber::Start(Area stack, Entry entry) {
 
 [[gnu::no_sanitize_address]] void Fiber::SwitchTo(Fiber& next) {
   static thread_local void* const kExceptions = abi::__cxa_get_globals();
-  std::memcpy(exceptions_, kExceptions, sizeof(exceptions_));
-  std::memcpy(kExceptions, next.exceptions_, sizeof(exceptions_));
+  std::memcpy(library_.exceptions, kExceptions, sizeof(library_.exceptions));
+  std::memcpy(kExceptions, next.library_.exceptions, sizeof(library_.exceptions));
+  library_.once_callable = std::exchange(std::__once_callable, next.library_.once_callable);
+  library_.once_call = std::exchange(std::__once_call, next.library_.once_call);
   void* fake_stack = nullptr;
   if (HasAddressSanitizer())
     __sanitizer_start_switch_fiber(&fake_stack, reinterpret_cast<void*>(next.stack_.begin),

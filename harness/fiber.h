@@ -35,8 +35,13 @@ class Fiber {
   Entry entry_ = nullptr;
   Area stack_ = {};
   uintptr_t deepest_ = 0;
-  // The C++ runtime's per-thread list of exceptions being handled.
-  uint64_t exceptions_[2] = {};
+  // What libstdc++ keeps for each thread: the exceptions being handled, and
+  // the function that std::call_once is about to run.
+  struct LibraryState {
+    uint64_t exceptions[2];
+    void* once_callable;
+    void (*once_call)();
+  } library_ = {};
 };
 
 }  // namespace crashline::harness

@@ -102,8 +102,14 @@ std::string WriteSentence(const harness::Target& target, const Story& story) {
                (!spec.partitioned() || earlier.call.args[0] == finding.refused.call.args[0]);
       });
   const bool is_first_look = changed == finding.earlier_answers.rend();
-  if (in_probe && target.is_keyed() && is_first_look) return DescribeKey(spec, story);
-  return absl::StrCat(When(finding), ", ",
+  const bool has_changed_others =
+      is_first_look && std::any_of(finding.earlier_answers.begin(), finding.earlier_answers.end(),
+                                   [&](const oracle::Completed& earlier) {
+                                     return !spec.OnlyReads(earlier.call, earlier.result);
+                                   });
+  if (in_probe && target.is_keyed() && is_first_look && !has_changed_others)
+    return DescribeKey(spec, story);
+  return absl::StrCat(When(finding), has_changed_others ? " and calls on other keys, " : ", ",
                       is_first_look ? "" : absl::StrCat(Returned(spec, *changed), " and then "),
                       finding.is_from_members ? "Members() implied that " : "",
                       Returned(spec, finding.refused), ", where ", OnlyLegal(finding.allowed));

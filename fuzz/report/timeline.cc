@@ -177,9 +177,14 @@ std::vector<TimelineRow> EndingRows(const Diagnosis& diagnosis) {
   const auto answer = [&spec](const oracle::Completed& completed) {
     return absl::StrCat(spec.Describe(completed.call), " ", DescribeReturn(completed.result));
   };
+  constexpr absl::string_view kOthers = "(updates of other keys)";
   for (const oracle::Completed& earlier : finding.earlier_answers) {
-    if (!spec.partitioned() || earlier.call.args[0] == finding.refused.call.args[0])
+    if (!spec.partitioned() || earlier.call.args[0] == finding.refused.call.args[0]) {
       add(Kind::kCall, answer(earlier));
+    } else if (!spec.OnlyReads(earlier.call, earlier.result) &&
+               (rows.empty() || rows.back().text != kOthers)) {
+      add(Kind::kCall, std::string(kOthers));
+    }
   }
   const Result result = finding.refused.result;
   const uint64_t key = finding.refused.call.args[0];

@@ -210,12 +210,7 @@ void GuardRelease(Word* guard) { Exchange(guard, kGuardDone); }
 void GuardAbort(Word* guard) { Exchange(guard, 0); }
 
 int Once(Word* guard, void (*function)()) {
-  // std::call_once passes its function in thread-locals that all fibers share.
-  void* const callable = std::__once_callable;
-  const auto call = std::__once_call;
   if (GuardAcquire(guard) == 0) return 0;
-  std::__once_callable = callable;
-  std::__once_call = call;
   try {
     function();
   } catch (...) {

@@ -1,10 +1,13 @@
-set(targets targets/failures.cc)
+add_library(uninstrumented STATIC targets/library.c)
+set(targets targets/failures.cc targets/instructions.cc targets/pools.cc targets/process.cc
+            targets/published_bugs.cc targets/refused.cc)
 foreach(level -O0 -O2)
   crashline_add_target(targets${level} ${targets})
-  target_compile_options(targets${level} PRIVATE ${level} -UNDEBUG)
+  target_compile_options(targets${level} PRIVATE ${level} -UNDEBUG -Wno-atomic-alignment)
+  target_link_libraries(targets${level} PRIVATE uninstrumented)
 endforeach()
 
-crashline_add_test(harness_test SOURCES failures_test.cc)
+crashline_add_test(harness_test SOURCES failures_test.cc real_code_test.cc)
 
 crashline_add_test(
   explorer_test

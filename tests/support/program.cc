@@ -1,6 +1,7 @@
 #include "support/program.h"
 
 #include <fcntl.h>
+#include <sys/resource.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -104,7 +105,8 @@ pid_t ProgramTest::Start(const Words& command) const {
 
 Ran ProgramTest::Wait(pid_t child) const {
   int status = 0;
-  waitpid(child, &status, 0);
+  rusage usage = {};
+  wait4(child, &status, 0, &usage);
   const auto take = [&](int descriptor) {
     const fs::path log = folder_ / LogName(child, descriptor);
     std::string text = fs::exists(log) ? ReadFile(log) : "";
@@ -112,7 +114,7 @@ Ran ProgramTest::Wait(pid_t child) const {
     return text;
   };
   return {WIFEXITED(status) ? WEXITSTATUS(status) : 128 + WTERMSIG(status), take(STDOUT_FILENO),
-          take(STDERR_FILENO)};
+          take(STDERR_FILENO), usage.ru_maxrss};
 }
 
 nlohmann::json ProgramTest::Json(const Words& command, int status) const {

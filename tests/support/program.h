@@ -37,6 +37,7 @@ struct Ran {
   int status = -1;  // 128 and the signal, if one killed it.
   std::string out;
   std::string err;
+  int64_t peak_kibibytes = 0;  // Of the largest process in it.
 
   nlohmann::json json() const { return nlohmann::json::parse(out); }
 };

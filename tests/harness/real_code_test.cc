@@ -1,0 +1,96 @@
+#include "support/program.h"
+
+namespace crashline::test {
+namespace {
+
+using testing::HasSubstr;
+
+class RealCodeTest : public ProgramTest,
+                     public testing::WithParamInterface<std::tuple<const char*, const char*>> {};
+
+TEST_P(RealCodeTest, SoundTargetsPassAndBrokenOnesFail) {
+  const auto& [group, build] = GetParam();
+  const std::string program = TestProgram(std::string("targets") + build);
+  const bool is_deep = group == std::string("published");
+  const Words fuzz = {program,     "fuzz", "--runs",  is_deep ? "10000" : "1500",
+                      "--threads", "3",    "--calls", is_deep ? "8" : "5"};
+  std::array<int, 2> counts = {};
+  const Words targets = Json({program, "list"}, 0)["targets"];
+  for (const std::string& target : targets) {
+    if (!target.starts_with(std::string(group) + "/")) continue;
+    const int status = target.ends_with("/broken") ? 1 : 0;
+    ++counts[status];
+    const auto result = Json(fuzz + Words{target}, status);
+    if (status == 0) {
+      Json({program, "explore", target, "--calls", "2", "--keys", "1"}, 0);
+    } else if (result.contains("case")) {
+      const auto replayed = Json({program, "replay", result["case"]}, 1);
+      EXPECT_EQ(replayed["summary"], result["summary"]) << target;
+      EXPECT_EQ(replayed["cases"][0]["schedule_fitted"], true) << target;
+    }
+  }
+  EXPECT_GT(counts[0], 0);
+  EXPECT_GT(counts[1], 0);
+  // No target's files are real.
+  for (const fs::path& file : FilesBelow(folder_)) EXPECT_EQ(file.extension(), ".case");
+}
+
+INSTANTIATE_TEST_SUITE_P(
+    All, RealCodeTest,
+    testing::Combine(testing::Values("flush", "fence", "non-temporal", "atomic", "harmless", "wide",
+                                     "libpmem", "lock", "wait", "time", "own", "thread", "volatile",
+                                     "pool", "adapter", "published"),
+                     testing::Values("-O0", "-O2")),
+    [](const auto& info) {
+      return Identifier(std::string(std::get<0>(info.param)) + std::get<1>(info.param));
+    });
+
+using ProcessTest = ProgramTest;
+
+TEST_F(ProcessTest, WhatCannotBeModelledIsRefusedByNameAndPlace) {
+  const std::pair<std::string, std::string> refusals[] = {
+      {"assembly", "the assembly `rep; stosb`"},
+      {"transaction", "a hardware transaction (xbegin)"},
+      {"library", "a write to the pool by StoreInLibrary, which was not compiled with Crashline"},
+      {"library-after-callback", "a write to the pool by qsort"},
+      {"library-heap", "memory that uninstrumented code allocated"},
+      {"libpmemobj", "a call of pmemobj_persist"},
+      {"fork", "a call of fork"}};
+  for (const char* program : {"targets-O0", "targets-O2"}) {
+    for (const auto& [target, reason] : refusals) {
+      const std::string error =
+          Json({TestProgram(program), "fuzz", "refused/" + target, "--runs", "100"}, 2)["error"];
+      EXPECT_THAT(error, testing::AllOf(HasSubstr(reason), HasSubstr(", at refused.cc:")));
+    }
+  }
+}
+
+TEST_F(ProcessTest, PrefillBringsADeepBugWithinReach) {
+  const Words search = {TestProgram("targets-O2"), "explore", "needs-prefill"};
+  Json(search, 0);
+  Json(search + Words{"--prefill", "14"}, 0);
+  const auto found = Json(search + Words{"--prefill", "16"}, 1);
+  EXPECT_EQ(found["calls"], 1);
+  Json({TestProgram("targets-O2"), "replay", found["case"]}, 1);
+}
+
+TEST_F(ProcessTest, AGibibytePoolCostsOnlyWhatIsTouched) {
+  const auto peak = [this](const std::string& target) {
+    return Run({TestProgram("targets-O2"), "fuzz", target, "--runs", "1000"}).peak_kibibytes;
+  };
+  const int64_t small = peak("pool/allocator");
+  EXPECT_LT(peak("pool/gibibyte"), small + 20000);
+  EXPECT_LT(peak("pool/pmem-map-file"), small + 20000);
+}
+
+TEST_F(ProcessTest, ATargetPrintsNothingUnlessAsked) {
+  const std::string program = TestProgram("targets-O2");
+  const Ran fuzzed = Run({program, "fuzz", "own/output/broken", "--json"});
+  EXPECT_THAT(fuzzed.out + fuzzed.err, testing::Not(testing::ContainsRegex("noise( 1)?\n")));
+  const Ran replayed = Run({program, "replay", fuzzed.json()["case"], "--show-output", "--json"});
+  EXPECT_THAT(replayed.err, HasSubstr("noise 1"));
+  EXPECT_EQ(replayed.json()["verdict"], "violation");
+}
+
+}  // namespace
+}  // namespace crashline::test

@@ -1,0 +1,44 @@
+// What cannot be modelled. Each must be refused by name, and never pass.
+
+#include <unistd.h>
+
+#include <cstdio>
+#include <cstdlib>
+
+#include "slots.h"
+
+// These stand for code that was not compiled with Crashline; see library.c.
+extern "C" void StoreInLibrary(uint64_t* word, uint64_t value);
+extern "C" void* AllocateInLibrary();
+extern "C" void pmemobj_persist(void* pool, const void* address,
+                                size_t size);  // NOLINT(readability-identifier-naming)
+
+namespace {
+
+#define REFUSED(name, ...) \
+  REFUSED_AS(CRASHLINE_INTERNAL_JOIN(Refused, __COUNTER__), name, __VA_ARGS__)
+#define REFUSED_AS(Type, name, ...)                                      \
+  struct Type : Plainly {                                                \
+    [[gnu::target("rtm")]] static void Set(Slot& slot, uint64_t value) { \
+      __VA_ARGS__;                                                       \
+      Plainly::Set(slot, value);                                         \
+    }                                                                    \
+  };                                                                     \
+  SLOTS_TARGET("refused/" name, Type)
+
+int Backwards(const void* a, const void* b) {
+  return static_cast<int>(*static_cast<const uint64_t*>(b) - *static_cast<const uint64_t*>(a));
+}
+
+REFUSED("assembly", void* to = &slot; size_t count = 8; asm volatile("rep stosb"
+                                                                     : "+D"(to), "+c"(count)
+                                                                     : "a"(0)
+                                                                     : "memory"));
+REFUSED("transaction", if (_xbegin() == _XBEGIN_STARTED) _xend());
+REFUSED("library", StoreInLibrary(slot.words, value));
+REFUSED("library-after-callback", slot.words[2] = 1; std::qsort(&slot.words[1], 2, 8, Backwards));
+REFUSED("library-heap", *static_cast<volatile int*>(AllocateInLibrary()) = 1);
+REFUSED("libpmemobj", pmemobj_persist(nullptr, &slot, 8));
+REFUSED("fork", if (fork() == 0) _exit(0));
+
+}  // namespace

@@ -1,0 +1,1 @@
+crashline_add_test(packaging_test SOURCES compilers_test.cc examples_test.cc)
