@@ -49,6 +49,8 @@ void Feedback::OnCrashPoint(const shadow::CrashImage& image) {
   }
 }
 
+void NoteBlankInput() { Note(0); }
+
 FeatureSet::FeatureSet() : seen_(harness::EdgeCounters().size() + kCounters) {}
 
 void FeatureSet::ClearCounters() {

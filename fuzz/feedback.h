@@ -30,6 +30,9 @@ class Feedback final : public harness::Observer {
   bool counts_persistence_;
 };
 
+// Gives libFuzzer one feature without running anything.
+void NoteBlankInput();
+
 // All features that runs have shown so far, counted as libFuzzer does.
 class FeatureSet {
  public:

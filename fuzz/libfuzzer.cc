@@ -9,6 +9,7 @@
 #include "absl/strings/strip.h"
 #include "fuzz/case_file.h"
 #include "fuzz/mutator.h"
+#include "harness/faults.h"
 
 // NOLINTNEXTLINE(readability-identifier-naming): libFuzzer's name.
 extern "C" int LLVMFuzzerRunDriver(int* argc, char*** argv,
@@ -30,14 +31,12 @@ class Glue {
   }
 
   void Run(absl::string_view text) {
+    if (!std::exchange(has_run_, true)) harness::CatchFaults();
     // libFuzzer starts from a blank input, and insists that it cover something.
     if (absl::StripAsciiWhitespace(text).empty()) {
-      scenario_ = {};
-      text_.clear();
-      Mutator(target_, job_.bounds, 0).Fit(scenario_);
-    } else if (!Decode(text)) {
-      return;
+      return NoteBlankInput();
     }
+    if (!Decode(text)) return;
     if (job_.before_run) job_.before_run(text);
     job_.after_run(scenario_, job_.session->Run(scenario_));
   }
@@ -101,6 +100,7 @@ class Glue {
   const harness::Target& target_;
   std::string header_;
   Feedback feedback_;
+  bool has_run_ = false;
   size_t next_seed_ = 0;
   Scenario scenario_;
   std::string text_;  // Of scenario_.
@@ -135,6 +135,8 @@ extern "C" size_t LLVMFuzzerCustomCrossOver(const uint8_t* first, size_t first_s
 
 void RunLibFuzzer(std::vector<std::string> arguments, LibFuzzerJob job, bool is_quiet) {
   glue = new Glue(std::move(job));
+  // libFuzzer sets no handler where it finds one. Ours go back on top of its.
+  harness::ReleaseFaults();
   // Only the stream is turned away, so that a sanitizer's report, which goes
   // straight to the descriptor, still gets out.
   if (is_quiet) stderr->_fileno = open("/dev/null", O_WRONLY | O_CLOEXEC);

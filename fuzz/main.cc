@@ -9,7 +9,8 @@
 #include "fuzz/commands/commands.h"
 #include "fuzz/workers.h"
 
-int main(int argc, char** argv) {
+// Weak, as the linker may take this file for the sake of some template in it.
+[[gnu::weak]] int main(int argc, char** argv) {
   // Standard output is Crashline's alone. The target's printf goes to standard
   // error if it is shown at all, and its streams go nowhere.
   const int output = dup(STDOUT_FILENO);

@@ -9,6 +9,7 @@
 #include "fuzz/case_file.h"
 #include "fuzz/corpus.h"
 #include "fuzz/libfuzzer.h"
+#include "fuzz/report/diagnosis.h"
 #include "fuzz/status_macros.h"
 #include "fuzz/workers.h"
 #include "harness/sections.h"
@@ -26,22 +27,6 @@ constexpr char kError = 'E';
 constexpr char kGap = 'G';
 
 constexpr size_t kMaxFailuresPerWorker = 64;
-
-// Findings that agree in this very likely have one cause. It is cheap, so that
-// a worker that keeps going need not explain each of thousands.
-uint64_t RoughCause(const Finding& finding) {
-  uint64_t operations = 0;
-  for (const std::vector<Call>& thread : finding.scenario.eras.back().workload) {
-    for (const Call& call : thread) operations |= uint64_t{1} << call.operation;
-  }
-  const Result result = finding.refused.result;
-  return Mix(
-      static_cast<int>(finding.stop.kind) * 8 + static_cast<int>(finding.phase),
-      finding.stop.place == nullptr ? 0 : finding.stop.place->key, operations,
-      finding.refused.call.operation,
-      result.kind() == Result::Kind::kBool ? result.value() : 2 + static_cast<int>(result.kind()),
-      finding.scenario.Threads() > 1, finding.scenario.Crashes() > 1);
-}
 
 class Search {
  public:
@@ -148,7 +133,8 @@ class Search {
 
   // Returns whether to go on.
   bool Report(const Finding& finding, uint64_t rank, const Outbox& outbox) {
-    if (causes_.size() < kMaxFailuresPerWorker && causes_.insert(RoughCause(finding)).second) {
+    if (!options_.keeps_going || (causes_.size() < kMaxFailuresPerWorker &&
+                                  causes_.insert(CauseOf(*session_, finding)).second)) {
       std::string text = absl::StrCat(rank, "\n");
       AppendScenario(finding.scenario, options_.settings.target->spec(), text);
       outbox.Send(kFailure, text);
@@ -176,11 +162,11 @@ class Search {
 
   void FuzzInWorker(int index, const Outbox& outbox) {
     Slot& slot = slots_[index];
-    // The blank input runs first, and then the seeds.
-    const uint64_t given_runs = 1 + seeds_.size();
+    const uint64_t given_runs = seeds_.size();
     const uint64_t run_limit =
         options_.runs ? given_runs + (*options_.runs + options_.jobs - 1 - index) / options_.jobs
                       : UINT64_MAX;
+    if (run_limit == 0) Finish(slot);
     uint64_t runs = 0;
     FeatureSet features;
     LibFuzzerJob job = {.session = session_.get(),
@@ -268,7 +254,7 @@ class Search {
   SharedArray<Slot> slots_;
   SharedArray<Control> control_{1};
   SharedArray<uint8_t> reached_;  // By place.
-  absl::flat_hash_set<uint64_t> causes_;
+  absl::flat_hash_set<std::string> causes_;
   SearchResult result_;
 };
 

@@ -43,8 +43,12 @@ void EraseAt(std::vector<T>& items, size_t index) {
 
 class Shrinker {
  public:
-  Shrinker(harness::Session& session, Finding finding)
-      : session_(session), spec_(session.settings().target->spec()), best_(std::move(finding)) {}
+  Shrinker(harness::Session& session, Finding finding,
+           std::function<bool(const Finding&)> is_same_bug = nullptr)
+      : session_(session),
+        spec_(session.settings().target->spec()),
+        best_(std::move(finding)),
+        is_same_bug_(std::move(is_same_bug)) {}
 
   void CutCalls() {
     work_left_ = kWorkForCalls;
@@ -142,6 +146,7 @@ class Shrinker {
     harness::Verdict verdict = session_.Run(scenario);
     std::optional<Finding> finding = verdict.ok() ? *std::move(verdict) : std::nullopt;
     const bool hangs = finding && finding->stop.kind == harness::Stop::Kind::kHang;
+    if (finding && is_same_bug_ && !is_same_bug_(*finding)) finding.reset();
     work_left_ -= std::min(work_left_, (work() - before) * (1 + session_.settings().prefill / 50) +
                                            (hangs ? kHangWork : 0));
     return finding;
@@ -307,16 +312,18 @@ class Shrinker {
   harness::Session& session_;
   const oracle::Spec& spec_;
   Finding best_;
+  std::function<bool(const Finding&)> is_same_bug_;
   Random random_;
   uint64_t work_left_ = 0;
 };
 
 }  // namespace
 
-Finding Shrink(harness::Session& session, Finding finding, bool may_change_bug) {
-  Shrinker shrinker(session, std::move(finding));
+Finding Shrink(harness::Session& session, Finding finding,
+               std::function<bool(const Finding&)> is_same_bug) {
+  Shrinker shrinker(session, std::move(finding), std::move(is_same_bug));
   shrinker.CutCalls();
-  if (may_change_bug) shrinker.SearchSmaller();
+  shrinker.SearchSmaller();
   shrinker.Simplify();
   shrinker.CrashSooner();
   shrinker.LoseLess();

@@ -115,17 +115,10 @@ class Explorer {
   }
 
   bool ExploreEra(const Scenario& start, const Workload& workload, bool may_crash, bool may_go_on) {
-    if (!is_at_start_) {
-      chain_.RemoveObserver(&chooser_);
-      if (!runner_.RunUpToNextEra(start)) return Settle();
-      if (options_.calls_of != nullptr) chain_.PlanProbe(start.probe, options_.calls_of->eras);
-      start_hash_ = start.eras.empty() ? 0 : chain_.HashStart();
-      chain_.AddObserver(&chooser_);
-      is_at_start_ = true;
-    }
     chooser_.Reset();
     do {
       if (!MayContinue()) return false;
+      if (!is_at_start_ && !GoTo(start)) return Settle();
       chooser_.BeginRun();
       judge_.Prepare(chain_);
       const bool finished = chain_.Record(workload, chooser_);
@@ -134,6 +127,15 @@ class Explorer {
       if (!passes && !Settle()) return false;
     } while (chooser_.Advance());
     return true;
+  }
+
+  bool GoTo(const Scenario& start) {
+    chain_.RemoveObserver(&chooser_);
+    if (!runner_.RunUpToNextEra(start)) return false;
+    if (options_.calls_of != nullptr) chain_.PlanProbe(start.probe, options_.calls_of->eras);
+    start_hash_ = start.eras.empty() ? 0 : chain_.HashStart();
+    chain_.AddObserver(&chooser_);
+    return is_at_start_ = true;
   }
 
   bool JudgeRun(int calls, bool finished, bool may_crash, bool may_go_on) {
@@ -216,6 +218,9 @@ class Explorer {
     if (!verdict.ok()) status_ = verdict.status();
     if (!verdict.ok() || !verdict->has_value()) return false;
     if (!result_.finding) result_.finding = **verdict;
+    // The caller may run scenarios of its own.
+    chain_.RemoveObserver(&chooser_);
+    is_at_start_ = false;
     return options_.on_finding && options_.on_finding(**verdict);
   }
 

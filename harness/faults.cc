@@ -14,6 +14,7 @@ namespace crashline::harness {
 namespace {
 
 constexpr size_t kSpareStackBytes = size_t{256} << 10;
+constexpr std::array kFaultSignals = {SIGSEGV, SIGBUS, SIGFPE, SIGILL, SIGTRAP, SIGABRT};
 
 struct Fault {
   int signal;
@@ -72,6 +73,10 @@ void OnSignal(int signal, siginfo_t* info, void* context) {
 
 }  // namespace
 
+void ReleaseFaults() {
+  for (const int signal : kFaultSignals) sigaction(signal, &previous_actions[signal], nullptr);
+}
+
 void CatchFaults() {
   const stack_t stack = {
       .ss_sp = spare_stacks[0].data(), .ss_flags = 0, .ss_size = kSpareStackBytes};
@@ -79,7 +84,7 @@ void CatchFaults() {
   struct sigaction action = {};
   action.sa_sigaction = OnSignal;
   action.sa_flags = SA_SIGINFO | SA_ONSTACK;
-  for (const int signal : {SIGSEGV, SIGBUS, SIGFPE, SIGILL, SIGTRAP, SIGABRT}) {
+  for (const int signal : kFaultSignals) {
     struct sigaction previous = {};
     sigaction(signal, &action, &previous);
     if (previous.sa_sigaction != OnSignal) previous_actions[signal] = previous;

@@ -6,6 +6,8 @@ namespace crashline::harness {
 // From now on, a signal that a simulated thread causes ends its run with a
 // finding. Any other goes to the handler that was there before.
 void CatchFaults();
+// Puts those handlers back.
+void ReleaseFaults();
 
 }  // namespace crashline::harness
 

@@ -18,6 +18,7 @@ constexpr Command kCommands[] = {
     {"replay", "Run saved cases", RunReplay},
     {"shrink", "Make a failing case minimal", RunShrink},
     {"corpus", "Join and minimize corpora: corpus merge DESTINATION SOURCE...", RunCorpus},
+    {"merge", "Join the results of a search's shards", RunMerge},
     {"litmus", "Show every crash state of a small x86 program", RunLitmus},
     {"check", "Judge a recorded history", RunCheck},
 };

@@ -5,6 +5,8 @@
 
 #include "fuzz/case_file.h"
 #include "fuzz/files.h"
+#include "fuzz/report/ci_reports.h"
+#include "fuzz/report/html_report.h"
 #include "fuzz/report/text_report.h"
 #include "fuzz/shrinker.h"
 #include "fuzz/status_macros.h"
@@ -18,11 +20,24 @@ absl::StatusOr<Diagnosis> ShrinkAndDiagnose(const Options& options,
                                             const harness::Scenario& failure) {
   ASSIGN_OR_RETURN(const auto session, harness::Session::Open(settings));
   ASSIGN_OR_RETURN(const std::optional<harness::Finding> finding, session->Run(failure));
-  const harness::Finding found =
-      finding.value_or(harness::Finding{.stop = {}, .scenario = failure});
-  return Diagnose(*session, options.no_shrink || !finding
-                                ? found
-                                : Shrink(*session, found, /*may_change_bug=*/!options.keep_going));
+  if (!finding) return Diagnose(*session, {.stop = {}, .scenario = failure});
+  if (options.no_shrink) return Diagnose(*session, *finding);
+  if (!options.keep_going) return Diagnose(*session, Shrink(*session, *finding));
+  const std::string cause = CauseOf(*session, *finding);
+  return Diagnose(*session, Shrink(*session, *finding, [&](const harness::Finding& smaller) {
+    return CauseOf(*session, smaller) == cause;
+  }));
+}
+
+// With no finding it says so, lest an earlier run's page be taken for this one's.
+std::string PageFor(const std::vector<TestResult>& results) {
+  std::string body;
+  for (const TestResult& result : results) {
+    if (!result.findings.empty()) return HtmlReport(result.findings[0].diagnosis);
+    absl::StrAppend(&body, "<p><b>", EscapeMarkup(result.name),
+                    "</b>: ", EscapeMarkup(result.remark), "</p>\n");
+  }
+  return HtmlPage("No counterexample to show", body);
 }
 
 }  // namespace
@@ -110,7 +125,14 @@ absl::Status Publish(const Invocation& invocation, const std::vector<TestResult>
     for (const ExplainedFinding& finding : result.findings) findings.push_back(ToJson(finding));
   }
   if (!findings.empty()) invocation.json.update(Json(findings[0]));
-  return absl::OkStatus();
+
+  // One that cannot be written does not hold back the others.
+  const Options& options = invocation.options;
+  absl::Status status;
+  if (!options.junit.empty()) status.Update(ReplaceFile(options.junit, JunitReport(results)));
+  if (!options.sarif.empty()) status.Update(ReplaceFile(options.sarif, SarifReport(results)));
+  if (!options.html.empty()) status.Update(ReplaceFile(options.html, PageFor(results)));
+  return status;
 }
 
 }  // namespace crashline::fuzz

@@ -10,7 +10,6 @@ namespace crashline::fuzz {
 namespace {
 
 constexpr double kDefaultFuzzSeconds = 10;
-constexpr int kMaxShards = 100'000;
 
 // Shards may be counted from 0 or from 1: N/N is 0/N.
 absl::StatusOr<harness::Shard> ParseShard(absl::string_view text) {

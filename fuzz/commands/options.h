@@ -11,6 +11,8 @@
 
 namespace crashline::fuzz {
 
+inline constexpr int kMaxShards = 100'000;
+
 // A command line, checked for form. docs/commands.md says what each flag does.
 struct Options {
   std::string program;

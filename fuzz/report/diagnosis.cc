@@ -186,6 +186,11 @@ std::string Diagnosis::Cause() const {
           : "");
 }
 
+std::string CauseOf(harness::Session& session, const harness::Finding& finding) {
+  const absl::StatusOr<Diagnosis> diagnosis = Diagnose(session, finding);
+  return diagnosis.ok() ? diagnosis->Cause() : "";
+}
+
 absl::StatusOr<Diagnosis> Diagnose(harness::Session& session, const harness::Finding& finding) {
   ASSIGN_OR_RETURN(std::optional<Story> story,
                    Retell(session, LoseLess(session, finding).scenario));

@@ -38,6 +38,8 @@ struct Diagnosis {
 
 // The finding must be one that the session has just given.
 absl::StatusOr<Diagnosis> Diagnose(harness::Session& session, const harness::Finding& finding);
+// Empty if it cannot be diagnosed.
+std::string CauseOf(harness::Session& session, const harness::Finding& finding);
 // It opens sessions of its own, so none may be open.
 void AddAdvice(Diagnosis& diagnosis);
 

@@ -23,6 +23,8 @@ class Twins {
     llvm::Function* twin = llvm::CloneFunction(&function, copies);
     twin->setName(function.getName() + kTwinSuffix);
     twin->setComdat(nullptr);
+    // UndefinedBehaviorSanitizer's, which is relative to the original.
+    twin->setPrologueData(nullptr);
     if (!function.hasExternalLinkage()) {
       twin->setVisibility(llvm::GlobalValue::DefaultVisibility);
       twin->setLinkage(llvm::GlobalValue::InternalLinkage);

@@ -4,4 +4,9 @@ crashline_add_test(
   USES crashline_fuzz
   TARGETS "${PROJECT_SOURCE_DIR}/structures/link_free.cc")
 
-crashline_add_test(fuzz_test SOURCES command_line_test.cc file_commands_test.cc)
+crashline_add_test(fuzz_test SOURCES command_line_test.cc continuous_test.cc file_commands_test.cc
+                                     libfuzzer_test.cc replay_test.cc reports_test.cc)
+
+add_test(NAME SlurmTest COMMAND "${CMAKE_CURRENT_SOURCE_DIR}/slurm_test.sh" $<TARGET_FILE:crashline>
+                                "${PROJECT_SOURCE_DIR}/examples/slurm")
+set_tests_properties(SlurmTest PROPERTIES SKIP_RETURN_CODE 77 TIMEOUT 600)

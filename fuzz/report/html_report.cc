@@ -1,0 +1,134 @@
+#include "fuzz/report/html_report.h"
+
+#include <algorithm>
+#include <nlohmann/json.hpp>
+
+#include "absl/strings/str_replace.h"
+#include "fuzz/report/ci_reports.h"
+#include "fuzz/report/text_report.h"
+#include "fuzz/report/timeline.h"
+#include "harness/names.h"
+#include "page_assets.h"
+
+namespace crashline::fuzz {
+namespace {
+
+// Of an endless loop, the start is enough.
+constexpr size_t kMaxItems = 3000;
+
+// The shapes are those of the typedefs in page.js.
+class PageData {
+ public:
+  explicit PageData(const Diagnosis& diagnosis) : diagnosis_(diagnosis) {}
+
+  Json Build() {
+    Json eras = Json::array();
+    for (size_t index = 0; index < diagnosis_.story.eras.size(); ++index)
+      eras.push_back(EraJson(index));
+    const Json ending = RowsJson(EndingRows(diagnosis_));
+    const Json focus = PlaceJson(diagnosis_.place());
+    return {{"eras", eras}, {"ending", ending}, {"focus", focus}, {"files", files_}};
+  }
+
+ private:
+  static Json MomentJson(uint64_t moment) { return moment == kNever ? Json() : Json(moment); }
+
+  Json EraJson(size_t index) {
+    const EraStory& era = diagnosis_.story.eras[index];
+    Json cells = Json::array();
+    size_t items = 0;
+    for (const CellStory& cell : era.cells) {
+      if (harness::kMetadata.Contains(cell.address) || items >= kMaxItems) continue;
+      Json stores = Json::array();
+      for (const StoreFate& store : cell.stores) {
+        if (++items > kMaxItems) break;
+        stores.push_back({{"text", DescribeStore(store.piece)},
+                          {"visibleAt", store.visible_at},
+                          {"durableAt", MomentJson(store.durable_at)},
+                          {"isLost", store.is_lost},
+                          {"place", PlaceJson(store.piece.place)}});
+      }
+      cells.push_back({{"name", harness::DescribeAddress(cell.address)}, {"stores", stores}});
+    }
+    return {{"first", era.first_moment},
+            {"last", era.last_moment},
+            {"crashAt", MomentJson(era.crash_at)},
+            {"cells", cells},
+            {"rows", RowsJson(EraRows(diagnosis_, index, /*is_brief=*/false))}};
+  }
+
+  Json RowsJson(const std::vector<TimelineRow>& rows) {
+    constexpr const char* kKinds[] = {"call", "step", "lost", "failure"};
+    Json listed = Json::array();
+    for (const TimelineRow& row : absl::MakeSpan(rows).subspan(0, kMaxItems)) {
+      listed.push_back({{"kind", kKinds[static_cast<int>(row.kind)]},
+                        {"thread", ThreadName(row.thread)},
+                        {"moment", MomentJson(row.moment)},
+                        {"text", row.text},
+                        {"place", PlaceJson(row.place)},
+                        {"isCulprit", row.is_culprit}});
+    }
+    return listed;
+  }
+
+  // The page may be passed around, so it names no folder.
+  Json PlaceJson(const Place* place) {
+    if (place == nullptr) return {};
+    const size_t index = std::find(paths_.begin(), paths_.end(), place->file) - paths_.begin();
+    if (index == paths_.size()) {
+      paths_.emplace_back(place->file);
+      files_.push_back(
+          {{"name", std::string(harness::BaseName(place->file))}, {"lines", SourceOf(*place)}});
+    }
+    return {{"file", index}, {"line", place->line}};
+  }
+
+  const Diagnosis& diagnosis_;
+  std::vector<std::string> paths_;
+  Json files_ = Json::array();
+};
+
+}  // namespace
+
+std::string HtmlPage(absl::string_view title, absl::string_view body) {
+  return absl::StrCat(R"(<!DOCTYPE html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'">
+<title>)",
+                      EscapeMarkup(title), "</title>\n<style>\n", kPageStyle, "</style>\n<h1>",
+                      EscapeMarkup(title), "</h1>\n", body, "</html>\n");
+}
+
+std::string HtmlReport(const Diagnosis& diagnosis) {
+  std::string body = absl::StrCat("<p><b class=\"kind\">", EscapeMarkup(diagnosis.kind), "</b> ",
+                                  EscapeMarkup(DescribeSettings(diagnosis.settings)), "; ",
+                                  DescribeSize(diagnosis.story.finding.scenario), "</p>\n<p>");
+  if (diagnosis.culprit)
+    absl::StrAppend(&body, "The crash lost the store at <b>",
+                    EscapeMarkup(harness::Where(diagnosis.place())), "</b>. ");
+  for (const std::string& advice : diagnosis.advice)
+    absl::StrAppend(&body, "Checked fix: ", EscapeMarkup(advice), ". ");
+  // With no "<" in it, the data cannot end its element.
+  const std::string data =
+      absl::StrReplaceAll(Dump(PageData(diagnosis).Build()), {{"<", "\\u003c"}});
+  absl::StrAppend(&body, R"(</p>
+<section id="timeline"></section>
+<p id="controls">
+  <label>Crash point <input id="slider" type="range" min="0"></label>
+  <button id="reset">Back to the failing crash</button> <span id="position"></span>
+</p>
+<main>
+  <section><h2>Steps</h2><div class="pane"><table id="steps"></table></div></section>
+  <section><h2>Cache lines at the crash point</h2><div class="pane" id="cells"></div></section>
+  <section><h2 id="file">Source</h2><div class="pane" id="source"></div></section>
+</main>
+<noscript><pre>)",
+                  EscapeMarkup(TextReport(diagnosis)), "</pre></noscript>\n");
+  absl::StrAppend(&body, R"(<script id="data" type="application/json">)", data,
+                  "</script>\n<script>\n", kPageScript, "</script>\n");
+  return HtmlPage(diagnosis.sentence, body);
+}
+
+}  // namespace crashline::fuzz

@@ -1,0 +1,85 @@
+#include "support/program.h"
+#include "support/verdicts.h"
+
+namespace crashline::test {
+namespace {
+
+using testing::HasSubstr;
+
+class LibFuzzerTest : public ProgramTest, public testing::WithParamInterface<const char*> {
+ protected:
+  std::string Build(const std::string& source) const {
+    return Compile("link_free", source,
+                   {"-O1", std::string("-fsanitize=") + GetParam(), "-fno-sanitize-recover=all"});
+  }
+};
+
+TEST_P(LibFuzzerTest, ForksMergesAndMinimizes) {
+  const std::string fuzzer = Build(ReadFile(SourcePath("structures/link_free.cc")));
+  for (const char* folder : {"grown", "merged", "forked"}) fs::create_directory(folder_ / folder);
+  const Ran sound = Run({fuzzer, "-seed=1", "-runs=2000", "grown"});
+  ASSERT_EQ(sound.status, 0) << sound;
+  ASSERT_EQ(Run({fuzzer, "-merge=1", "merged", "grown"}).status, 0);
+  EXPECT_GT(FilesBelow(folder_ / "merged").size(), 10);
+  EXPECT_LE(FilesBelow(folder_ / "merged").size(), FilesBelow(folder_ / "grown").size());
+  CrashlineJson({"replay", "merged"}, 0);
+
+  const Words broken = {fuzzer, "--drop=contains.deleted", "--calls=16", "-seed=1"};
+  const Ran forked = Run(broken + Words{"-fork=2", "-artifact_prefix=forked/"});
+  ASSERT_THAT(forked.err, HasSubstr("VIOLATION")) << forked;
+  CrashlineJson({"replay", FilesBelow(folder_ / "forked").at(0)}, 1);
+
+  WriteFile(folder_ / "large",
+            "crashline-case 1\ntarget link-free\ndrop trim.curr\nera\nthread 0: contains(3) "
+            "insert(2, 1) insert(4, 2) contains(1) delete(2) insert(3, 3)\n"
+            "thread 1: contains(2) contains(1) contains(3) contains(4) contains(1) insert(1, 4) "
+            "contains(4) contains(3)\nrandom 1\ncrash anywhere 1\nend\n");
+  const Ran minimized = Run({fuzzer, "--drop=trim.curr", "-seed=1", "-minimize_crash=1",
+                             "-runs=2000", "-exact_artifact_path=small", "large"});
+  ASSERT_TRUE(fs::exists(folder_ / "small")) << minimized;
+  EXPECT_LE(CrashlineJson({"replay", "small"}, 1)["calls"], 3);
+}
+
+TEST_P(LibFuzzerTest, AFaultIsAFindingAndSoIsASanitizersReport) {
+  const std::string source = ReadFile(SourcePath("structures/harris_durable.cc"));
+  const std::string overflow =
+      "volatile int small[2] = {}; volatile int* volatile past = small; if (key == 4) past[2] = "
+      "past[0];";
+  const std::string fuzzer = Build(
+      Replaced(source, "bool Delete(uint64_t key) {", "bool Delete(uint64_t key) {" + overflow));
+  const Ran faulted =
+      Run({fuzzer, "--drop=insert.node", "--keys=3", "-seed=1", "-exact_artifact_path=fault"});
+  EXPECT_THAT(faulted.err, HasSubstr("a fault at address")) << faulted;
+  CrashlineJson({"replay", "fault"}, 1);
+  if (GetParam() != std::string("fuzzer")) {
+    EXPECT_THAT(Run({fuzzer, "-seed=1", "-runs=1000"}).err, HasSubstr("stack-buffer-overflow"));
+  }
+}
+
+INSTANTIATE_TEST_SUITE_P(All, LibFuzzerTest, testing::Values("fuzzer", "fuzzer,address,undefined"),
+                         TextName);
+
+using SlowClusterFuzzLiteTest = ProgramTest;
+
+TEST_F(SlowClusterFuzzLiteTest, TheBuildScriptLeavesWorkingFuzzers) {
+  for (const char* folder : {"src", "work", "out"}) fs::create_directory(folder_ / folder);
+  fs::create_directory_symlink(SourcePath(""), folder_ / "src/crashline");
+  const std::string here = folder_;
+  const Ran built = Run(
+      {"env", "SRC=" + here + "/src", "WORK=" + here + "/work", "OUT=" + here + "/out",
+       "SANITIZER=address", "FUZZING_ENGINE=libfuzzer", "CC=clang", "CXX=clang++",
+       "CXXFLAGS=-O1 -fno-omit-frame-pointer -gline-tables-only -fsanitize=address "
+       "-fsanitize-address-use-after-scope -fsanitize=fuzzer-no-link -stdlib=libc++",
+       "LIB_FUZZING_ENGINE=-fsanitize=fuzzer", "bash", SourcePath(".clusterfuzzlite/build.sh")});
+  ASSERT_EQ(built.status, 0) << built;
+  fs::remove_all(folder_ / "work");
+  for (const std::string target : kPaperSets) {
+    const Ran ran = Run({"out/" + target + "_fuzzer", "-seed=1", "-runs=500"});
+    EXPECT_EQ(ran.status, 0) << ran;
+    EXPECT_THAT(ran.err, HasSubstr("Crashline: " + target + ","));
+    EXPECT_TRUE(fs::exists(folder_ / "out" / (target + "_fuzzer_seed_corpus.zip")));
+  }
+}
+
+}  // namespace
+}  // namespace crashline::test
