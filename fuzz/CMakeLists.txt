@@ -22,13 +22,20 @@ add_library(
   commands/case_commands.cc
   commands/command_line.cc
   commands/commands.cc
+  commands/compare_command.cc
   commands/console.cc
   commands/embedded.cc
   commands/file_commands.cc
   commands/findings.cc
   commands/merge_command.cc
   commands/options.cc
+  commands/pathway_command.cc
+  commands/placement_commands.cc
   commands/search_commands.cc
+  commands/stress_command.cc
+  placements/costs.cc
+  placements/minimizer.cc
+  placements/trial.cc
   report/advice.cc
   report/ci_reports.cc
   report/diagnosis.cc

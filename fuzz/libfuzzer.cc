@@ -41,6 +41,23 @@ class Glue {
     job_.after_run(scenario_, job_.session->Run(scenario_));
   }
 
+  void RunOpening() {
+    harness::Bounds small = job_.bounds;
+    small.threads = std::min(small.threads, 2);
+    small.calls = std::min(small.calls, 4);
+    small.keys = std::min(small.keys, 2 + 2 * job_.session->settings().prefill);
+    small.crashes = std::min(small.crashes, 1);
+    for (int run = 0; run < job_.opening_runs; ++run) {
+      scenario_ = Mutator(target_, run % 8 == 7 ? job_.bounds : small, Mix(job_.opening_seed, run))
+                      .Generate();
+      text_ = header_;
+      AppendScenario(scenario_, target_.spec(), text_);
+      FeatureSet::ClearCounters();
+      if (text_.size() <= kMaxInputBytes) Run(text_);
+    }
+    has_run_ = false;
+  }
+
   size_t Mutate(absl::string_view text, uint64_t seed, absl::Span<uint8_t> out) {
     Mutator mutator(target_, job_.bounds, seed);
     if (next_seed_ < job_.seeds.size()) {
@@ -135,6 +152,7 @@ extern "C" size_t LLVMFuzzerCustomCrossOver(const uint8_t* first, size_t first_s
 
 void RunLibFuzzer(std::vector<std::string> arguments, LibFuzzerJob job, bool is_quiet) {
   glue = new Glue(std::move(job));
+  glue->RunOpening();
   // libFuzzer sets no handler where it finds one. Ours go back on top of its.
   harness::ReleaseFaults();
   // Only the stream is turned away, so that a sanitizer's report, which goes

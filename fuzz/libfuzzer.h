@@ -19,6 +19,10 @@ struct LibFuzzerJob {
   Guidance guidance = Guidance::kPersistence;
   // These run first, as they are.
   std::vector<harness::Scenario> seeds = {};
+  // libFuzzer takes longer to start than most bugs take to find, so this many
+  // random scenarios, mostly small ones, run before it does.
+  int opening_runs = 0;
+  uint64_t opening_seed = 0;
   // Called before and after each scenario; either may end the process.
   std::function<void(absl::string_view text)> before_run = nullptr;
   std::function<void(const harness::Scenario&, const harness::Verdict&)> after_run = nullptr;

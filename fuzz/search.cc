@@ -14,6 +14,7 @@
 #include "fuzz/workers.h"
 #include "harness/sections.h"
 #include "harness/session.h"
+#include "harness/shared_array.h"
 
 namespace crashline::fuzz {
 namespace {
@@ -27,6 +28,7 @@ constexpr char kError = 'E';
 constexpr char kGap = 'G';
 
 constexpr size_t kMaxFailuresPerWorker = 64;
+constexpr int kOpeningRuns = 2000;
 
 class Search {
  public:
@@ -194,6 +196,8 @@ class Search {
     };
     // libFuzzer takes a seed of 0 for none.
     const uint32_t seed = Mix(options_.seed, options_.shard.index, index) % INT32_MAX + 1;
+    job.opening_runs = given_runs == 0 ? kOpeningRuns : 0;
+    job.opening_seed = seed;
     // The corpus stays out of libFuzzer's hands, as it writes files in place and
     // deletes those that it finds a shorter form of.
     RunLibFuzzer({"crashline",
@@ -229,6 +233,7 @@ class Search {
         .shard = options_.shard,
         .job = {index, options_.jobs},
         .reductions = options_.reduces ? harness::Reductions() : harness::Reductions::None()};
+    if (options_.max_executions) options.max_executions = *options_.max_executions / options_.jobs;
     options.keep_going = [&](std::optional<harness::Size> covered) {
       slot.progress.counts = session_->chain().counts();
       slot.progress.covered = covered;

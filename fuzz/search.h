@@ -55,6 +55,7 @@ struct SearchOptions {
 
   // For exploring.
   bool reduces = true;
+  std::optional<uint64_t> max_executions = {};
 };
 
 struct SearchResult {

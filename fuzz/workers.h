@@ -1,9 +1,6 @@
 #ifndef CRASHLINE_FUZZ_WORKERS_H_
 #define CRASHLINE_FUZZ_WORKERS_H_
 
-#include <sys/mman.h>
-
-#include <new>
 #include <string>
 #include <vector>
 
@@ -12,31 +9,6 @@
 #include "absl/strings/string_view.h"
 
 namespace crashline::fuzz {
-
-// An array that a process shares with the workers that it forks.
-template <typename T>
-class SharedArray {
- public:
-  explicit SharedArray(size_t count) : count_(count) {
-    void* memory =
-        mmap(nullptr, bytes(), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
-    if (memory == MAP_FAILED) throw std::bad_alloc();
-    items_ = new (memory) T[count];
-  }
-  SharedArray(const SharedArray&) = delete;
-  SharedArray& operator=(const SharedArray&) = delete;
-  ~SharedArray() { munmap(items_, bytes()); }
-
-  T& operator[](size_t index) const { return items_[index]; }
-  T* begin() const { return items_; }
-  T* end() const { return items_ + count_; }
-
- private:
-  size_t bytes() const { return count_ * sizeof(T) + 1; }
-
-  size_t count_;
-  T* items_;
-};
 
 // A worker's way to its parent.
 class Outbox {

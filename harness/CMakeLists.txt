@@ -1,6 +1,7 @@
 crashline_add_layer(
   harness
   SOURCES address_space.cc
+          annotations.cc
           chain.cc
           chain_judging.cc
           depth_first.cc
@@ -10,6 +11,9 @@ crashline_add_layer(
           fiber.cc
           names.cc
           native_hooks.cc
+          native_target.cc
+          pathway_judge.cc
+          pool_file.cc
           probe.cc
           process.cc
           process_access.cc
@@ -20,6 +24,7 @@ crashline_add_layer(
           scheduler.cc
           session.cc
           sites.cc
+          stress.cc
           target.cc
           volatile_memory.cc
           workloads.cc
@@ -35,5 +40,5 @@ crashline_add_layer(
           runtime/threads.cc
           runtime/time.cc
   USES crashline_oracles crashline_shadow_pm Boost::headers absl::flat_hash_set
-       ${CRASHLINE_BOOST_CONTEXT})
+       ${CRASHLINE_BOOST_CONTEXT} ${CRASHLINE_LIBPMEM} Threads::Threads)
 crashline_precompile(crashline_harness)

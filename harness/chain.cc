@@ -20,6 +20,11 @@ constexpr int kInspectorThread = shadow::kMaxThreads - 1;
 
 bool a_chain_exists = false;
 
+template <typename Job>
+void RunJob(void* job) {
+  (*static_cast<Job*>(job))();
+}
+
 }  // namespace
 
 absl::StatusOr<std::unique_ptr<Chain>> Chain::Create(const Settings& settings, Observer* observer) {
@@ -151,7 +156,8 @@ bool Chain::Record(const Workload& workload, Chooser& chooser) {
     process_.Restart(static_cast<int>(depth_));
     ++counts_.recoveries;
     Start<&Chain::Recover>(kMainThread);
-    if (!RunLogged(Bit(kMainThread), chooser)) return false;
+    has_recovered_ = RunLogged(Bit(kMainThread), chooser);
+    if (!has_recovered_) return false;
   }
   uint64_t workers = 0;
   for (int thread = 0; thread < static_cast<int>(workload.size()); ++thread) {
@@ -178,12 +184,23 @@ bool Chain::ProbeLive() {
 }
 
 bool Chain::RecoverAndProbe() {
+  return RecoverAndLook([this](void* object) {
+    if (!probe_.Run(object, /*checks_invariant=*/true))
+      process_.scheduler().Halt(Stop::Kind::kInvariant, "the target's Invariant() is false");
+  });
+}
+
+bool Chain::RecoverAndLook(absl::FunctionRef<void(void* object)> look) {
   if (!std::exchange(is_watching_, true)) process_.watch().Watch(&era().log());
   process_.watch().Rearm();
   if (observer_ != nullptr && observer_->watches_probes())
     observer_->OnEvent({.kind = Event::Kind::kProbe, .value = 1});
   ++counts_.recoveries;
-  Start<&Chain::RecoverThenAsk>(kMainThread);
+  auto job = [&] {
+    Recover();
+    look(object_);
+  };
+  process_.scheduler().Start(kMainThread, &RunJob<decltype(job)>, &job);
   const Stop& stop = process_.RunQuickly(Bit(kMainThread));
   // This also takes back what recovery and the probe wrote to the image.
   process_.Restart(static_cast<int>(depth_) + 1);
@@ -191,13 +208,8 @@ bool Chain::RecoverAndProbe() {
 }
 
 const Stop& Chain::Inspect(absl::FunctionRef<void(void* object)> look) {
-  struct Job {
-    absl::FunctionRef<void(void*)> look;
-    void* object;
-  } job = {look, object_};
-  return process_.Inspect(
-      kInspectorThread,
-      [](void* own) { static_cast<Job*>(own)->look(static_cast<Job*>(own)->object); }, &job);
+  auto job = [&] { look(object_); };
+  return process_.Inspect(kInspectorThread, &RunJob<decltype(job)>, &job);
 }
 
 template <void (Chain::*kBody)()>
@@ -259,11 +271,5 @@ void Chain::Perform(const Call& call, uint32_t index) {
 }
 
 void Chain::AskProbe() { probe_.Run(object_, /*checks_invariant=*/false); }
-
-void Chain::RecoverThenAsk() {
-  Recover();
-  if (!probe_.Run(object_, /*checks_invariant=*/true))
-    process_.scheduler().Halt(Stop::Kind::kInvariant, "the target's Invariant() is false");
-}
 
 }  // namespace crashline::harness

@@ -52,6 +52,8 @@ class Chain {
   bool JudgeLive();
   // Recovers and probes the image in the pool. It may be given as a Judge.
   bool JudgeImage(std::vector<shadow::CellId>* read);
+  // Recovers the image in the pool, and has `look` run in that process.
+  bool RecoverAndLook(absl::FunctionRef<void(void* object)> look);
   // Makes the image in the pool the start of a new era.
   void Crash();
 
@@ -90,6 +92,8 @@ class Chain {
   const EraRecord& era() const { return levels_[depth_].record; }
   const EraRecord& era(size_t index) const { return levels_[index].record; }
   Moment moment() const { return levels_[depth_].moment; }
+  // Whether the current era's recovery ran to its end.
+  bool has_recovered() const { return has_recovered_; }
   size_t depth() const { return depth_; }
   Counts& counts() { return counts_; }
 
@@ -127,7 +131,6 @@ class Chain {
   void Recover();
   void Work();
   void AskProbe();
-  void RecoverThenAsk();
   void Perform(const Call& call, uint32_t index);
   void PublishStores();
 
@@ -156,6 +159,7 @@ class Chain {
   OutcomeCache outcomes_;
   bool remembers_images_ = false;
   bool is_watching_ = false;
+  bool has_recovered_ = false;
   uint64_t point_serial_ = 0;
   std::optional<Finding> failure_;
   Counts counts_;

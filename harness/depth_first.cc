@@ -16,7 +16,7 @@ void DepthFirstChooser::Reset() {
   path_.clear();
   moves_.clear();
   must_restart_ = false;
-  had_foreign_code_ = chain_.process().ran_foreign_code();
+  had_foreign_code_ = (chain_.process().foreign_calls() > 0);
 }
 
 void DepthFirstChooser::BeginRun() {
@@ -28,7 +28,7 @@ void DepthFirstChooser::BeginRun() {
 }
 
 bool DepthFirstChooser::Advance() {
-  if (must_restart_ || had_foreign_code_ != chain_.process().ran_foreign_code()) {
+  if (must_restart_ || had_foreign_code_ != (chain_.process().foreign_calls() > 0)) {
     Reset();
     return true;
   }
@@ -45,7 +45,7 @@ Move DepthFirstChooser::Choose(const Crossroads& crossroads) {
   if (reductions_.steps && IsForced(crossroads, move)) return move;
   if (depth_ == path_.size()) {
     if (reductions_.states) {
-      const uint64_t state = chain_.Hash() + quiet_hash_;
+      const uint64_t state = chain_.Hash() + judge_.Hash() + quiet_hash_;
       if (seen_.size() < kMaxStates ? !seen_.insert(state).second : seen_.contains(state))
         return {Move::Kind::kAbandon};
     }
@@ -67,6 +67,12 @@ bool DepthFirstChooser::IsForced(const Crossroads& crossroads, Move& move) {
     if (IsQuiet(step) || (step.kind == Step::Kind::kReturn && !crossroads.AwaitsDrain(thread)))
       return true;
   }
+  for (uint64_t left = crossroads.memory->buffered_threads(); left != 0; left &= left - 1) {
+    const int thread = std::countr_zero(left);
+    const shadow::Piece* flush = LeadingFlush(crossroads, thread);
+    move = Move::Drain(thread);
+    if (flush != nullptr && crossroads.memory->IsLineDurable(flush->address)) return true;
+  }
   // Only if the call has done nothing yet that could have been earlier.
   const int thread = std::exchange(starting_, -1);
   if (thread != crossroads.last || (crossroads.ready & Bit(thread)) == 0 ||
@@ -74,6 +80,13 @@ bool DepthFirstChooser::IsForced(const Crossroads& crossroads, Move& move) {
     return false;
   move = Move::Run(thread);
   return (crossroads.memory->buffered_threads() & Bit(thread)) == 0;
+}
+
+const shadow::Piece* DepthFirstChooser::LeadingFlush(const Crossroads& crossroads,
+                                                     int thread) const {
+  const auto& entries = crossroads.memory->buffer(thread).entries();
+  const bool leads = !entries.empty() && entries[0].kind == shadow::StoreBuffer::Kind::kClflush;
+  return leads && reductions_.steps && !had_foreign_code_ ? &entries[0].piece : nullptr;
 }
 
 // What uninstrumented code writes is not seen, so it may race with any load.
@@ -92,7 +105,8 @@ void DepthFirstChooser::OfferMoves(const Crossroads& crossroads) {
          exits &= exits - 1) {
       moves_.push_back(Move::Drain(thread, std::countr_zero(exits)));
     }
-    if ((crossroads.ready & Bit(thread)) != 0 && !crossroads.AwaitsDrain(thread))
+    if ((crossroads.ready & Bit(thread)) != 0 && !crossroads.AwaitsDrain(thread) &&
+        LeadingFlush(crossroads, thread) == nullptr)
       moves_.push_back(Move::Run(thread));
   }
   path_.push_back({first, static_cast<uint32_t>(moves_.size() - first), 0});

@@ -7,6 +7,7 @@
 #include "absl/container/flat_hash_set.h"
 #include "harness/chain.h"
 #include "harness/chooser.h"
+#include "harness/run_scenario.h"
 
 namespace crashline::harness {
 
@@ -25,13 +26,17 @@ struct Reductions {
 // - abandons a run at a state that an earlier one reached;
 // - starts a call as late and returns it as early as it can, since that only
 //   makes the oracle stricter;
+// - runs no thread past a clflush that leads its buffer, and lets one of a clean
+//   line go at once: nobody can see the thread meanwhile, and a later flush
+//   would only persist more;
 // - does not stop at a quiet load. A place in the source is quiet until some
 //   run stores to a word after another thread's load there has read it. A quiet
 //   load runs as early as it can, so any store that could race with it does
 //   come after it in some run. The era's search then starts again.
 class DepthFirstChooser final : public Chooser, public Observer {
  public:
-  DepthFirstChooser(Chain& chain, Reductions reductions) : chain_(chain), reductions_(reductions) {}
+  DepthFirstChooser(Chain& chain, const Judge& judge, Reductions reductions)
+      : chain_(chain), judge_(judge), reductions_(reductions) {}
 
   // Starts on a new era or workload.
   void Reset();
@@ -62,10 +67,12 @@ class DepthFirstChooser final : public Chooser, public Observer {
 
   bool IsForced(const Crossroads& crossroads, Move& move);
   bool IsQuiet(const Step& step) const;
+  const shadow::Piece* LeadingFlush(const Crossroads& crossroads, int thread) const;
   void OfferMoves(const Crossroads& crossroads);
   Move TakeChoice();
 
   Chain& chain_;
+  const Judge& judge_;
   Reductions reductions_;
   absl::flat_hash_set<const Place*> racy_;
   absl::flat_hash_set<uint64_t> seen_;

@@ -28,7 +28,7 @@ class Explorer {
         judge_(runner.judge()),
         options_(options),
         bounds_(options.bounds),
-        chooser_(chain_,
+        chooser_(chain_, judge_,
                  {options.reductions.states, options.reductions.steps && judge_.is_black_box()}),
         last_execution_(chain_.counts().executions +
                         std::min(options.max_executions, UINT64_MAX / 2)) {

@@ -11,20 +11,6 @@
 
 namespace crashline::harness {
 
-// The annotations of <crashline/pathway.h>.
-enum class Mark : uint8_t {
-  kLinearizes,
-  kMayLinearize,
-  kLinearizedEarlier,
-  kInHindsight,
-  kPersists,
-  kWillReturn
-};
-
-inline constexpr const char* kMarkNames[] = {"linearization point", "possible linearization point",
-                                             "linearized at the last possible point",
-                                             "linearizes in hindsight", "persistency point"};
-
 struct Event {
   enum class Kind : uint8_t {
     kEra,    // An era starts; `value` is its number.
@@ -39,7 +25,7 @@ struct Event {
     kPersist,  // A flush or fence is executed; `place` is its site.
     kDropped,  // The placement left one out.
     kEffect,   // A buffered flush or fence leaves its buffer.
-    kMark,     // A Pathway annotation; `size` says which.
+    kMark,     // A Pathway annotation; `size` is its internal::Mark.
   };
 
   Kind kind;

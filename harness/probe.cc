@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "harness/process.h"
+#include "harness/workloads.h"
 #include "oracles/builtin_specs.h"
 
 namespace crashline::harness {
@@ -17,15 +18,6 @@ constexpr int kMaxKeyRange = 64;
 constexpr int kMaxDequeues = 4096;
 
 Members* collected_members = nullptr;
-
-Call CallWith(const oracle::Spec& spec, uint32_t operation, uint64_t key, uint64_t value) {
-  const auto argument = [&](Argument kind) {
-    return kind == Argument::kNone ? 0 : kind == Argument::kKey ? key : value;
-  };
-  return {operation,
-          {argument(spec.operations()[operation].first),
-           argument(spec.operations()[operation].second)}};
-}
 
 }  // namespace
 

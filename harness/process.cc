@@ -79,7 +79,9 @@ const Stop& Process::Inspect(int thread, void (*body)(void*), void* argument) {
   const size_t mark = volatile_.mark();
   scheduler_.Reset();
   scheduler_.Start(thread, body, argument);
+  Observer* const observer = std::exchange(observer_, nullptr);
   const Stop& stop = RunQuickly(Bit(thread));
+  observer_ = observer;
   volatile_.UndoTo(mark);
   return stop;
 }
@@ -149,7 +151,8 @@ void Process::EnterForeignCode(const Place* call) {
   }
   watch_.NoteEverything();
   volatile_.ExpectUnseenWrites();
-  ran_foreign_code_ = in_foreign_code_ = true;
+  ++foreign_calls_;
+  in_foreign_code_ = true;
   scheduler_.running().foreign = call;
   SetPersistentMemoryWritable(false);
 }

@@ -59,7 +59,7 @@ class Process final : private shadow::ShadowMemory::Listener {
   void set_observer(Observer* observer) { observer_ = observer; }
   // Equal for two points of an era from which the same can happen.
   uint64_t Hash() const;
-  bool ran_foreign_code() const { return ran_foreign_code_; }
+  uint64_t foreign_calls() const { return foreign_calls_; }
   // Whether the target has asked which thread it is on, so that they differ.
   bool tells_threads_apart() const { return tells_threads_apart_; }
 
@@ -164,7 +164,7 @@ class Process final : private shadow::ShadowMemory::Listener {
   uint64_t unseen_hash_ = 0;  // Of how memory that is not tracked came about.
   uint32_t serial_ = 0;
   bool in_foreign_code_ = false;
-  bool ran_foreign_code_ = false;
+  uint64_t foreign_calls_ = 0;
   bool tells_threads_apart_ = false;
 
   std::array<std::array<PendingWrite, kMaxPendingWrites>, shadow::kMaxThreads> pending_;

@@ -29,6 +29,8 @@ class Judge {
   // Whether it looks only at what a client could see. If not, a search may
   // skip neither loads nor crash points.
   virtual bool is_black_box() const { return true; }
+  // Of what else it has seen in the era so far that may decide its verdict.
+  virtual uint64_t Hash() const { return 0; }
 };
 
 // Runs scenarios on a chain.

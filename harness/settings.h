@@ -26,6 +26,8 @@ enum class Check : uint8_t {
   kPathwayCommuting,  // With the paper's simpler, stricter form of voidability.
 };
 
+struct PathwayTally;
+
 // What stays the same in all runs of a search.
 struct Settings {
   const Target* target = nullptr;
@@ -37,6 +39,7 @@ struct Settings {
   uint64_t pool_size = 0;  // 0 leaves it to the target.
   int prefill = 0;
   uint64_t max_steps = kDefaultMaxSteps;
+  PathwayTally* tally = nullptr;  // Where a Pathway check counts, if anywhere.
 };
 
 }  // namespace crashline::harness

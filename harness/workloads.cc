@@ -78,6 +78,15 @@ uint64_t NumberValues(const oracle::Spec& spec, Workload& workload, uint64_t nex
   return next;
 }
 
+Call CallWith(const oracle::Spec& spec, uint32_t operation, uint64_t key, uint64_t value) {
+  const auto argument = [&](Argument kind) {
+    return kind == Argument::kNone ? 0 : kind == Argument::kKey ? key : value;
+  };
+  return {operation,
+          {argument(spec.operations()[operation].first),
+           argument(spec.operations()[operation].second)}};
+}
+
 Call RandomCall(const Target& target, int keys, Random& random) {
   const absl::Span<const Operation> operations = target.spec().operations();
   // The first operation adds to the structure, and the others need something there.

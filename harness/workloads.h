@@ -14,6 +14,8 @@ namespace crashline::harness {
 // Returns the value after the last.
 uint64_t NumberValues(const oracle::Spec& spec, Workload& workload, uint64_t next);
 
+// With `key` and `value` in whichever arguments take them.
+Call CallWith(const oracle::Spec& spec, uint32_t operation, uint64_t key, uint64_t value);
 Call RandomCall(const Target& target, int keys, Random& random);
 
 struct WorkloadShape {

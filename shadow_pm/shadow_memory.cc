@@ -88,9 +88,14 @@ void ShadowMemory::DrainOrdered(int thread) {
   }
 }
 
+bool ShadowMemory::IsLineDurable(uintptr_t address) const {
+  bool durable = true;
+  log_->ForEachDirtyCell(address, [&](Prefix) { durable = false; });
+  return durable;
+}
+
 bool ShadowMemory::IsLineDirty(uintptr_t address) const {
-  bool dirty = false;
-  log_->ForEachDirtyCell(address, [&](Prefix) { dirty = true; });
+  bool dirty = !IsLineDurable(address);
   for (const Entry& entry : buffer(running_).entries()) {
     if (LineOf(entry.piece.address) == LineOf(address))
       dirty = entry.is_store() || (dirty && entry.kind != Kind::kClflush);

@@ -51,6 +51,8 @@ class ShadowMemory {
   const StoreBuffer& buffer(int thread) const { return threads_[thread].buffer; }
   // A bit for each thread whose buffer is not empty.
   uint64_t buffered_threads() const { return buffered_threads_; }
+  // Whether all its visible stores are, whatever the buffers hold.
+  bool IsLineDurable(uintptr_t address) const;
   // Whether a flush or a fence by the running thread would do any work.
   bool IsLineDirty(uintptr_t address) const;
   bool HasWorkForFence() const;

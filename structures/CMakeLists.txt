@@ -1,4 +1,14 @@
-crashline_add_target(crashline harris_durable.cc link_free.cc link_free_basic.cc)
+crashline_add_target(
+  crashline
+  durable_queue.cc
+  harris_durable.cc
+  harris_flit.cc
+  harris_mirror.cc
+  harris_strict.cc
+  harris_volatile.cc
+  link_free.cc
+  link_free_basic.cc
+  soft.cc)
 if(NOT PROJECT_IS_TOP_LEVEL)
   set_target_properties(crashline PROPERTIES EXCLUDE_FROM_ALL ON)
 endif()

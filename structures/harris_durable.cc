@@ -31,6 +31,7 @@ class HarrisDurable {
     while (true) {
       auto [pred, curr] = Find(key);
       if (curr->key == key) {
+        CRASHLINE_LINEARIZED(false);
         CRASHLINE_SITE("found.curr", Flush(curr));
         CRASHLINE_SITE("found.origin", FlushOrigin(curr));
         return false;
@@ -42,6 +43,8 @@ class HarrisDurable {
       CRASHLINE_SITE("insert.node", Flush(node));
       CRASHLINE_SITE("insert.pred-origin", FlushOrigin(pred));
       if (pred->next.Cas({0, curr}, {0, node})) {
+        CRASHLINE_LINEARIZES(true);
+        CRASHLINE_PERSISTS();
         CRASHLINE_SITE("insert.pred", Flush(pred));
         return true;
       }
@@ -51,11 +54,13 @@ class HarrisDurable {
   bool Delete(uint64_t key) {
     while (true) {
       auto [pred, curr] = Find(key);
-      if (curr->key != key) return false;
+      if (curr->key != key) return CRASHLINE_HINDSIGHT(), false;
       const Link next = curr->next;
       if (!next.marked()) {
         CRASHLINE_SITE("delete.origin", FlushOrigin(curr));
         if (curr->next.Cas({0, next.node()}, {1, next.node()})) {
+          CRASHLINE_LINEARIZES(true);
+          CRASHLINE_PERSISTS();
           Trim(pred, curr);
           return true;
         }
@@ -64,6 +69,9 @@ class HarrisDurable {
   }
 
   auto Members() const { return ListKeys(head_); }
+
+  auto VolatileState() const { return Members(); }
+  static auto DurableState(crashline::Pool pool) { return ListKeys(&pool.Root<Sentinels>()->head); }
 
  private:
   struct Node;
@@ -85,6 +93,7 @@ class HarrisDurable {
     Node* curr = pred->next.Load().node();
     while (true) {
       if (!curr->next.Load().marked()) {
+        CRASHLINE_MAY_LINEARIZE();
         if (curr->key >= key) {
           if (!pred->next.Load().marked()) return {pred, curr};
           curr = head_;

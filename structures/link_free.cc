@@ -23,7 +23,7 @@ class LinkFree {
   void Recover(crashline::Pool pool) {
     Create(pool);
     for (Node& node : pool.Allocated<Node>()) {
-      if (node.valid && !node.next.Load().marked()) InsertSequentially(&head_, &node);
+      if (IsMember(node)) InsertSequentially(&head_, &node);
     }
   }
 
@@ -31,6 +31,7 @@ class LinkFree {
     while (true) {
       auto [pred, curr] = Find(key);
       if (curr->key == key) {
+        CRASHLINE_LINEARIZED(false);
         MakeValid(curr);  // Helps the insert that linked it.
         CRASHLINE_SITE("found.curr", FlushInsert(curr));
         return false;
@@ -40,6 +41,8 @@ class LinkFree {
       node->value = value;
       node->next = {0, curr};
       if (pred->next.Cas({0, curr}, {0, node})) {
+        CRASHLINE_LINEARIZES(true);
+        CRASHLINE_CLAIM(node, true);
         MakeValid(node);
         CRASHLINE_SITE("insert.node", FlushInsert(node));
         return true;
@@ -50,10 +53,12 @@ class LinkFree {
   bool Delete(uint64_t key) {
     while (true) {
       auto [pred, curr] = Find(key);
-      if (curr->key != key) return false;
+      if (curr->key != key) return CRASHLINE_HINDSIGHT(), false;
       Node* next = curr->next.Load().node();
       MakeValid(curr);  // Before the mark, so that the insert persists first.
       if (curr->next.Cas({0, next}, {1, next})) {
+        CRASHLINE_LINEARIZES(true);
+        CRASHLINE_PERSISTS();
         Trim(pred, curr);
         return true;
       }
@@ -61,6 +66,7 @@ class LinkFree {
   }
 
   bool Contains(uint64_t key) {
+    CRASHLINE_HINDSIGHT();
     Node* curr = head_.next.Load().node();
     while (curr->key < key) curr = curr->next.Load().node();
     if (curr->key != key) return false;
@@ -75,6 +81,16 @@ class LinkFree {
 
   auto Members() const { return ListEntries(&head_); }
 
+  auto VolatileState() const { return Members(); }
+
+  static Entries DurableState(crashline::Pool pool) {
+    Entries members;
+    for (const Node& node : pool.Allocated<Node>()) {
+      if (IsMember(node)) members.emplace_back(node.key, node.value);
+    }
+    return members;
+  }
+
  private:
   struct Node;
   using Link = MarkedPointer<Node>;
@@ -88,11 +104,14 @@ class LinkFree {
     Shared<bool> delete_flushed;
   };
 
+  static bool IsMember(const Node& node) { return node.valid && !node.next.Load().marked(); }
+
   std::pair<Node*, Node*> Find(uint64_t key) {
     Node* pred = &head_;
     Node* curr = pred->next.Load().node();
     while (true) {
       if (!curr->next.Load().marked()) {
+        CRASHLINE_MAY_LINEARIZE();
         if (curr->key >= key) return {pred, curr};
         pred = curr;
       } else {
@@ -109,7 +128,10 @@ class LinkFree {
   }
 
   static void MakeValid(Node* node) {
-    if (!node->valid) node->valid = true;
+    if (!node->valid) {
+      node->valid = true;
+      CRASHLINE_PERSISTS_FOR(node);
+    }
   }
 
   static void FlushInsert(Node* node) {

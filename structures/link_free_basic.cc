@@ -23,7 +23,7 @@ class LinkFreeBasic {
   void Recover(crashline::Pool pool) {
     Create(pool);
     for (Node& node : pool.Allocated<Node>()) {
-      if (node.valid && !node.next.Load().marked()) InsertSequentially(&head_, &node);
+      if (IsMember(node)) InsertSequentially(&head_, &node);
     }
   }
 
@@ -31,7 +31,8 @@ class LinkFreeBasic {
     while (true) {
       auto [pred, curr] = Find(key);
       if (curr->key == key) {
-        curr->valid = true;  // Helps the insert that linked it.
+        CRASHLINE_LINEARIZED(false);
+        MakeValid(curr);  // Helps the insert that linked it.
         CRASHLINE_SITE("found.curr", Flush(curr));
         return false;
       }
@@ -39,7 +40,9 @@ class LinkFreeBasic {
       node->key = key;
       node->next = {0, curr};
       if (pred->next.Cas({0, curr}, {0, node})) {
-        node->valid = true;
+        CRASHLINE_LINEARIZES(true);
+        CRASHLINE_CLAIM(node, true);
+        MakeValid(node);
         CRASHLINE_SITE("insert.node", Flush(node));
         return true;
       }
@@ -49,10 +52,12 @@ class LinkFreeBasic {
   bool Delete(uint64_t key) {
     while (true) {
       auto [pred, curr] = Find(key);
-      if (curr->key != key) return false;
+      if (curr->key != key) return CRASHLINE_HINDSIGHT(), false;
       Node* next = curr->next.Load().node();
-      curr->valid = true;  // Before the mark, so that the insert persists first.
+      MakeValid(curr);  // Before the mark, so that the insert persists first.
       if (curr->next.Cas({0, next}, {1, next})) {
+        CRASHLINE_LINEARIZES(true);
+        CRASHLINE_PERSISTS();
         Trim(pred, curr);
         return true;
       }
@@ -60,6 +65,16 @@ class LinkFreeBasic {
   }
 
   auto Members() const { return ListKeys(&head_); }
+
+  auto VolatileState() const { return Members(); }
+
+  static Keys DurableState(crashline::Pool pool) {
+    Keys members;
+    for (const Node& node : pool.Allocated<Node>()) {
+      if (IsMember(node)) members.push_back(node.key);
+    }
+    return members;
+  }
 
  private:
   struct Node;
@@ -71,11 +86,14 @@ class LinkFreeBasic {
     Shared<bool> valid;
   };
 
+  static bool IsMember(const Node& node) { return node.valid && !node.next.Load().marked(); }
+
   std::pair<Node*, Node*> Find(uint64_t key) {
     Node* pred = &head_;
     Node* curr = pred->next.Load().node();
     while (true) {
       if (!curr->next.Load().marked()) {
+        CRASHLINE_MAY_LINEARIZE();
         if (curr->key >= key) {
           if (!pred->next.Load().marked()) return {pred, curr};
           curr = &head_;
@@ -92,6 +110,11 @@ class LinkFreeBasic {
     CRASHLINE_SITE("trim.curr", Flush(curr));
     Node* successor = curr->next.Load().node();
     pred->next.Cas({0, curr}, {0, successor});
+  }
+
+  static void MakeValid(Node* node) {
+    node->valid = true;
+    CRASHLINE_PERSISTS_FOR(node);
   }
 
   crashline::Pool pool_;

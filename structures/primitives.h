@@ -28,6 +28,8 @@ class MarkedPointer {
   bool marked() const { return mark() != 0; }
   Node* node() const { return reinterpret_cast<Node*>(bits_ & ~kMarkBits); }
 
+  bool operator==(const MarkedPointer& other) const = default;
+
  private:
   static constexpr uintptr_t kMarkBits = 3;
 

@@ -28,9 +28,9 @@ void InsertSequentially(Node* head, Node* node) {
   pred->next = {0, node};
 }
 
-// The unmarked nodes that the head reaches. It is a range rather than a vector,
-// so that listing a set allocates nothing.
-template <typename Node, typename Read>
+// The nodes that the head reaches, but for those with a bit of kAbsent in their
+// mark. It is a range rather than a vector, so that listing allocates nothing.
+template <typename Node, typename Read, unsigned kAbsent>
 class Unmarked {
  public:
   Unmarked(const Node* head, Read read) : node_(head), read_(read) { ++*this; }
@@ -43,7 +43,7 @@ class Unmarked {
   Unmarked& operator++() {
     do {
       node_ = node_->next.Load().node();
-    } while (node_->next.Load().marked());
+    } while ((node_->next.Load().mark() & kAbsent) != 0);
     return *this;
   }
 
@@ -52,15 +52,18 @@ class Unmarked {
   Read read_;
 };
 
-template <typename Node>
+template <unsigned kAbsent = 1, typename Node>
 auto ListKeys(const Node* head) {
-  return Unmarked(head, [](const Node& node) -> uint64_t { return node.key; });
+  const auto read = [](const Node& node) -> uint64_t { return node.key; };
+  return Unmarked<Node, decltype(read), kAbsent>(head, read);
 }
 
 template <typename Node>
 auto ListEntries(const Node* head) {
-  return Unmarked(
-      head, [](const Node& node) { return std::pair<uint64_t, uint64_t>(node.key, node.value); });
+  const auto read = [](const Node& node) {
+    return std::pair<uint64_t, uint64_t>(node.key, node.value);
+  };
+  return Unmarked<Node, decltype(read), 1>(head, read);
 }
 
 }  // namespace structures

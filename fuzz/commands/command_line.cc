@@ -79,12 +79,12 @@ class Flags {
          "Turn a site's flushes into clwb, with no fence");
   }
 
-  void Bounds() {
+  void Bounds(int max_calls = kMaxCalls, int max_crashes = kMaxCrashes) {
     Number("--threads", options_.threads, 1, harness::kMaxWorkers, "At most this many threads");
-    Number("--calls", options_.calls, 0, kMaxCalls,
+    Number("--calls", options_.calls, 0, max_calls,
            "At most this many calls, of all threads and eras together");
     Number("--keys", options_.keys, 1, kMaxKeys, "Keys from 1 up to this");
-    Number("--crashes", options_.crashes, 0, kMaxCrashes, "At most this many crashes");
+    Number("--crashes", options_.crashes, 0, max_crashes, "At most this many crashes");
   }
 
   void Simulation() {
@@ -226,11 +226,11 @@ void AddFlags(absl::string_view name, Flags flags, Options& options) {
     flags.Switch("--exhaustive", options.exhaustive, "Explore instead of fuzzing");
     flags.Switch("--commuting", options.commuting,
                  "Require the stricter, commuting form of voidability");
-    flags.Switch("--by-site", options.by_site,
-                 "Drop each site in turn, and show which conditions break");
+    flags.Switch("--no-sites", options.no_sites,
+                 "Do not show which conditions depend on each site");
   } else if (name == "stress") {
     flags.Target();
-    flags.Bounds();
+    flags.Bounds(/*max_calls=*/1'000'000, /*max_crashes=*/1000);
     flags.Placement();
     flags.Seed();
     flags.Seconds("Stop after this long");

@@ -21,6 +21,11 @@ constexpr Command kCommands[] = {
     {"merge", "Join the results of a search's shards", RunMerge},
     {"litmus", "Show every crash state of a small x86 program", RunLitmus},
     {"check", "Judge a recorded history", RunCheck},
+    {"sites", "List the flushes and fences, and how often each is wasted", RunSites},
+    {"compare", "Judge and cost flush placements side by side", RunCompare},
+    {"minimize", "Find the least sets of flushes that suffice", RunMinimize},
+    {"stress", "Kill and recover the target on real threads", RunStress},
+    {"pathway", "Check the conditions of the Pathway theorems", RunPathway},
 };
 
 CommandResult Run(const Options& options, Console& console, Json& json) {

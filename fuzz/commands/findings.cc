@@ -107,6 +107,12 @@ Json ToJson(const ExplainedFinding& finding) {
                {"advice", diagnosis.advice}};
   if (!finding.path.empty()) json["case"] = finding.path;
   if (!finding.original_path.empty()) json["original_case"] = finding.original_path;
+  if (const harness::Stop& stop = diagnosis.story.finding.stop;
+      stop.kind == harness::Stop::Kind::kPathway) {
+    json["condition"] = stop.detail.substr(0, stop.detail.find(':'));
+    json["breaks_linearizability"] =
+        diagnosis.breaks_linearizability ? Json(*diagnosis.breaks_linearizability) : Json();
+  }
   if (diagnosis.culprit) json["culprit"] = harness::Where(diagnosis.place());
   return json;
 }

@@ -61,11 +61,11 @@ struct Options {
   std::string spec;
   bool exhaustive = false;
   bool commuting = false;
-  bool by_site = false;
+  bool no_sites = false;
   bool with_clwb = false;
   std::vector<std::string> placements;
   std::string pool;
-  int kills = 100;
+  std::optional<int> kills;
 };
 
 // Nothing, with the text in `help`, if help or the version was asked for.

@@ -39,7 +39,7 @@ std::string DescribeProgress(const Progress& progress, const SearchOptions& sear
                       Count(progress.features, "feature"));
 }
 
-std::string DescribePlan(const SearchOptions& search, bool is_exhaustive) {
+std::string DescribeSearch(const SearchOptions& search, bool is_exhaustive) {
   std::string text =
       absl::StrCat(is_exhaustive ? "Exploring " : "Fuzzing ", DescribeSettings(search.settings),
                    ": up to ", DescribeBounds(search.bounds));
@@ -131,16 +131,16 @@ void FillJson(const SearchOptions& search, const SearchResult& result, bool is_e
 }
 
 CommandResult RunSearch(const Invocation& invocation, bool is_exhaustive) {
-  ASSIGN_OR_RETURN(const FinishedSearch search, SearchAndReport(invocation, is_exhaustive));
-  return search.test.outcome;
+  ASSIGN_OR_RETURN(const SearchOptions search, SearchOptionsFor(invocation.options, is_exhaustive));
+  return SearchAndReport(invocation, search, is_exhaustive);
 }
 
 }  // namespace
 
-absl::StatusOr<FinishedSearch> SearchAndReport(const Invocation& invocation, bool is_exhaustive) {
+CommandResult SearchAndReport(const Invocation& invocation, SearchOptions search,
+                              bool is_exhaustive) {
   Console& console = invocation.console;
-  ASSIGN_OR_RETURN(SearchOptions search, SearchOptionsFor(invocation.options, is_exhaustive));
-  console.Print(DescribePlan(search, is_exhaustive));
+  console.Print(DescribeSearch(search, is_exhaustive));
   search.on_progress = [&](const Progress& progress) {
     console.Status(DescribeProgress(progress, search, is_exhaustive));
   };
@@ -149,6 +149,8 @@ absl::StatusOr<FinishedSearch> SearchAndReport(const Invocation& invocation, boo
   if (!search.corpus.empty())
     console.Print(absl::StrCat("Corpus: ", Count(result.corpus_loaded, "case"), " loaded, ",
                                result.progress.corpus_added, " added.\n"));
+  // Shrinking is not part of the search.
+  search.settings.tally = nullptr;
   FillJson(search, result, is_exhaustive, invocation.json);
 
   TestResult test = {
@@ -180,7 +182,7 @@ absl::StatusOr<FinishedSearch> SearchAndReport(const Invocation& invocation, boo
     ReportUnreached(invocation, *search.settings.target);
   if (!test.remark.empty()) console.Print(test.remark + "\n");
   RETURN_IF_ERROR(Publish(invocation, {test}));
-  return FinishedSearch{result, std::move(test)};
+  return test.outcome;
 }
 
 Json ToJson(const harness::Bounds& bounds) {

@@ -5,14 +5,10 @@
 
 namespace crashline::fuzz {
 
-struct FinishedSearch {
-  SearchResult result;
-  TestResult test;
-};
-
 // Runs `fuzz` or `explore` as the flags ask: it prints the bounds, the progress,
 // the findings and what was covered, and fills in the JSON object.
-absl::StatusOr<FinishedSearch> SearchAndReport(const Invocation& invocation, bool is_exhaustive);
+CommandResult SearchAndReport(const Invocation& invocation, SearchOptions search,
+                              bool is_exhaustive);
 
 Json ToJson(const harness::Bounds& bounds);
 

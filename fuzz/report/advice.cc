@@ -91,6 +91,16 @@ absl::StatusOr<CallSearch> Try(const Guess& guess, const harness::Scenario& scen
 void AddAdvice(Diagnosis& diagnosis) {
   const harness::Scenario& scenario = diagnosis.story.finding.scenario;
   if (scenario.Threads() > 1 && scenario.Calls() > kMaxConcurrentCalls) return;
+  if (diagnosis.story.finding.stop.kind == harness::Stop::Kind::kPathway) {
+    Guess black_box = {"", diagnosis.settings};
+    black_box.settings.check = harness::Check::kLinearizability;
+    harness::Scenario crashing = scenario;
+    crashing.probe.depth = harness::ProbeDepth::kDeep;
+    crashing.eras.back().crash = {.kind = harness::Crash::Kind::kEvery};
+    const absl::StatusOr<CallSearch> search = Try(black_box, crashing);
+    if (search.ok() && search->is_complete)
+      diagnosis.breaks_linearizability = search->finding.has_value();
+  }
   const Guesses guesses(diagnosis);
   for (const Guess& guess : guesses.all()) {
     if (diagnosis.advice.size() == kMaxAdvice || WasInterrupted()) break;

@@ -28,6 +28,10 @@ struct Diagnosis {
   // Changes under which no schedule or crash of the same calls fails.
   std::vector<std::string> advice = {};
 
+  // Of a Pathway failure: whether these calls break durable linearizability
+  // itself. Nothing if that could not be settled.
+  std::optional<bool> breaks_linearizability = {};
+
   // The line to look at first; it may be null.
   const Place* place() const {
     return culprit ? culprit->store.piece.place : story.finding.stop.place;

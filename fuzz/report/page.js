@@ -97,6 +97,7 @@ function drawTimeline(point) {
     box.style.flex = `${momentsIn(era)} 1 0`;
     add(box, 'h2', '', `Era ${index + 1}${index > 0 ? ', from its recovery' : ''}`);
     const lanes = add(box, 'div', 'lanes');
+    const crash = era === point.era ? point.moment : era.crashAt;
     /** @type {(moment: number) => number} */
     const percent = (moment) => (100 * (moment - era.first)) / Math.max(1, era.last - era.first);
     for (const thread of columns) {
@@ -106,13 +107,13 @@ function drawTimeline(point) {
       // Calls and returns alternate, and the last call may have no return.
       for (let i = 0; i < calls.length; i += 2) {
         const [call, end] = [calls[i], calls[i + 1]];
-        const bar = add(lane, 'div', 'bar', end ? `${call.text} ${end.text}` : call.text);
+        const hasReturned = end && (crash === null || end.moment <= crash);
+        const bar = add(lane, 'div', 'bar', hasReturned ? `${call.text} ${end.text}` : call.text);
         bar.title = bar.textContent || '';
         bar.style.left = `${percent(call.moment - 1)}%`;
         bar.style.right = `${100 - percent(end ? end.moment : era.last)}%`;
       }
     }
-    const crash = era === point.era ? point.moment : era.crashAt;
     if (crash !== null) add(lanes, 'div', 'crash-line').style.left = `${percent(crash)}%`;
   });
 }

@@ -109,12 +109,23 @@ std::string TextReport(const Diagnosis& diagnosis) {
       "VIOLATION: ", diagnosis.sentence, ".\n", "Kind:   ", diagnosis.kind, "\n",
       "Target: ", DescribeSettings(diagnosis.settings), "; ",
       DescribeSize(diagnosis.story.finding.scenario), "\n\n", StepTable(diagnosis).Text(), "\n");
+  const bool is_pathway = diagnosis.story.finding.stop.kind == harness::Stop::Kind::kPathway;
+  if (is_pathway) {
+    absl::StrAppend(
+        &text,
+        !diagnosis.breaks_linearizability
+            ? "Whether durable linearizability itself fails was not settled; `explore` can tell.\n"
+        : *diagnosis.breaks_linearizability
+            ? "Durable linearizability itself fails for these calls.\n"
+            : "Only this argument fails: these calls are durably linearizable under every schedule "
+              "and crash.\n");
+  }
   if (diagnosis.culprit) {
     const Place* place = diagnosis.place();
     absl::StrAppend(&text, "Culprit: the store at ", harness::Where(place),
                     place == nullptr ? "" : absl::StrCat(" in ", place->function),
                     " was visible, but the crash lost it.\n");
-  } else if (diagnosis.story.finding.scenario.Crashes() > 0) {
+  } else if (!is_pathway && diagnosis.story.finding.scenario.Crashes() > 0) {
     absl::StrAppend(&text, "No store was lost, so no flush of one would help.\n");
   }
   for (const std::string& advice : diagnosis.advice)

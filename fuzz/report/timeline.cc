@@ -1,6 +1,7 @@
 #include "fuzz/report/timeline.h"
 
 #include <algorithm>
+#include <array>
 #include <map>
 #include <set>
 
@@ -16,6 +17,9 @@ using harness::DescribeAddress;
 using harness::Event;
 using Kind = TimelineRow::Kind;
 
+// In the order of internal::Mark; the others say nothing of a step.
+constexpr std::array kMarkNames = {"linearization point", "linearized at an earlier read",
+                                   "persistency point", "in hindsight"};
 constexpr size_t kFewSteps = 24;
 constexpr size_t kMaxSourceBytes = size_t{4} << 20;
 
@@ -46,6 +50,7 @@ class EraTeller {
  public:
   EraTeller(const Diagnosis& diagnosis, size_t index)
       : spec_(diagnosis.settings.target->spec()),
+        shows_marks_(diagnosis.settings.check != harness::Check::kLinearizability),
         era_(diagnosis.story.eras[index]),
         culprit_(diagnosis.culprit && diagnosis.culprit->era == index ? &*diagnosis.culprit
                                                                       : nullptr) {
@@ -111,8 +116,8 @@ class EraTeller {
           add(Kind::kStep, absl::StrCat("no ", NameOf(event.instruction), operand, ": dropped"));
         return;
       case Event::Kind::kMark:
-        if (event.size < std::size(harness::kMarkNames))
-          add(Kind::kStep, absl::StrCat("* ", harness::kMarkNames[event.size]));
+        if (shows_marks_ && event.size < kMarkNames.size())
+          add(Kind::kStep, absl::StrCat("* ", kMarkNames[event.size]));
         return;
       default:
         return;
@@ -141,6 +146,7 @@ class EraTeller {
   }
 
   const oracle::Spec& spec_;
+  bool shows_marks_;
   const EraStory& era_;
   const Culprit* culprit_;
   std::map<uint32_t, const StoreFate*> fates_;  // By serial.

@@ -40,7 +40,7 @@ class Twins {
       for (llvm::Instruction* instruction : InstructionsOf(*unfinished_.pop_back_val())) {
         const llvm::StringRef hook = HookName(*instruction);
         if (hook == "read" || hook == "before_write" || hook == "after_write" ||
-            hook == "reached" || hook == "refuse") {
+            hook == "reached" || hook == "mark" || hook == "refuse") {
           instruction->eraseFromParent();
         } else if (auto* call = llvm::dyn_cast<llvm::CallBase>(instruction);
                    call != nullptr && hook.empty()) {

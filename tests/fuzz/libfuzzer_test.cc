@@ -49,7 +49,7 @@ TEST_P(LibFuzzerTest, AFaultIsAFindingAndSoIsASanitizersReport) {
       Replaced(source, "bool Delete(uint64_t key) {", "bool Delete(uint64_t key) {" + overflow));
   const Ran faulted =
       Run({fuzzer, "--drop=insert.node", "--keys=3", "-seed=1", "-exact_artifact_path=fault"});
-  EXPECT_THAT(faulted.err, HasSubstr("a fault at address")) << faulted;
+  EXPECT_THAT(faulted.err, testing::ContainsRegex("null (or wild )?pointer")) << faulted;
   CrashlineJson({"replay", "fault"}, 1);
   if (GetParam() != std::string("fuzzer")) {
     EXPECT_THAT(Run({fuzzer, "-seed=1", "-runs=1000"}).err, HasSubstr("stack-buffer-overflow"));

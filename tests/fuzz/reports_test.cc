@@ -66,7 +66,7 @@ TEST_F(ReportsTest, MarkupInSourceAndNamesStaysText) {
   const std::string comment = "/* </pre></noscript><!--<script><i>\xff\x01 */";
   const std::string source = Replaced(Replaced(ReadFile(SourcePath("structures/link_free.cc")),
                                                "\"link-free\"", "\"" + name + "\""),
-                                      "if (!node->valid)", comment + "if (!node->valid)");
+                                      "node->valid = true;", comment + "node->valid = true;");
   const std::string program = Compile("a<b>&'c", source, {"-O2", "-w"});
   const auto found = Json({program, "fuzz", "--drop", "insert.node", "--html", "page.html",
                            "--junit", "junit.xml", "--sarif", "out.sarif"},

@@ -15,3 +15,11 @@ crashline_add_test(
   USES crashline_harness
   TARGETS targets/lock_free.cc "${PROJECT_SOURCE_DIR}/structures/harris_durable.cc"
           "${PROJECT_SOURCE_DIR}/structures/link_free_basic.cc")
+
+set(annotated harris_durable.cc link_free.cc link_free_basic.cc soft.cc)
+list(TRANSFORM annotated PREPEND "${PROJECT_SOURCE_DIR}/structures/")
+crashline_add_test(
+  pathway_theorem_test
+  SOURCES pathway_theorem_test.cc
+  USES crashline_fuzz
+  TARGETS ${annotated})

@@ -24,8 +24,12 @@ add_mistake(insert-flag-first link-free "(Flush\\(node\\);)[ \n]*(node->insert_f
 add_mistake(delete-flag-first link-free "(Flush\\(node\\);)[ \n]*(node->delete_flushed = true;)" "\\2 \\1")
 add_mistake(valid-before-link link-free "(node->next = {0, curr};)" "\\1 node->valid = true;")
 add_mistake(valid-before-link link-free-basic "(node->next = {0, curr};)" "\\1 node->valid = true;")
+add_mistake(link-without-cas link-free "pred->next.Cas\\({0, curr}, {0, node}\\)" "(pred->next = {0, node}, true)")
+add_mistake(recovery-ignores-marks link-free "if \\(IsMember\\(node\\)\\) InsertSequentially" "if (node.valid) InsertSequentially")
+# The linearization point of a failed delete as the paper prints it.
+add_mistake(printed-failed-delete link-free-basic "CRASHLINE_HINDSIGHT\\(\\)" "CRASHLINE_LINEARIZED(false)")
 
 crashline_add_target(mistakes ${mistakes})
 target_include_directories(mistakes PRIVATE "${PROJECT_SOURCE_DIR}/structures")
 
-crashline_add_test(structures_test SOURCES paper_sets_test.cc)
+crashline_add_test(structures_test SOURCES other_schemes_test.cc paper_sets_test.cc pathway_test.cc)

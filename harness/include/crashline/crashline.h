@@ -7,6 +7,7 @@
 #include "crashline/call.h"
 #include "crashline/internal/adapter.h"
 #include "crashline/options.h"
+#include "crashline/pathway.h"
 #include "crashline/pool.h"
 #include "crashline/site.h"
 

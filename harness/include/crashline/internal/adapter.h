@@ -4,9 +4,11 @@
 #define CRASHLINE_INTERNAL_ADAPTER_H_
 
 #include <cstdint>
+#include <iterator>
 #include <new>
 #include <type_traits>
 #include <utility>
+#include <vector>
 
 #include "crashline/internal/target_info.h"
 #include "crashline/internal/user_spec.h"
@@ -36,6 +38,20 @@ template <typename Range>
 auto ReportAll(const Range& members) -> decltype(Report(*std::begin(members), 0)) {
   for (const auto& member : members) Report(member, 0);
   return {};
+}
+
+// An abstraction function gives a range, or the flat State of a user's specification.
+template <typename Range>
+auto ReportState(const Range& members, int /*preferred*/)
+    -> decltype(static_cast<void>(std::begin(members))) {
+  ReportAll(members);
+}
+
+template <typename State>
+void ReportState(const State& state, int64_t /*fallback*/) {
+  std::vector<uint64_t> words;
+  StateWords<State>::Pack(state, &words);
+  ReportAll(words);
 }
 
 // Declares `Name<T>::Function()`: null if `test` does not compile for the
@@ -103,9 +119,9 @@ CRASHLINE_INTERNAL_OFFER(Invariant, Invariant(), bool, (void* object),
 CRASHLINE_INTERNAL_OFFER(Members, Members(), void, (void* object),
                          ReportAll(static_cast<T*>(object)->Members()));
 CRASHLINE_INTERNAL_OFFER(VolatileState, VolatileState(), void, (void* object),
-                         ReportAll(static_cast<T*>(object)->VolatileState()));
+                         ReportState(static_cast<T*>(object)->VolatileState(), 0));
 CRASHLINE_INTERNAL_OFFER(DurableState, DurableState(Pool()), void, (void* data, size_t size),
-                         ReportAll(T::DurableState(Pool(data, size, nullptr))));
+                         ReportState(T::DurableState(Pool(data, size, nullptr)), 0));
 
 template <typename T>
 auto MembersHaveValues(int /*preferred*/) -> decltype(ReportAll(std::declval<T&>().Members()));

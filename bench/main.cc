@@ -1,0 +1,136 @@
+// Every figure of docs/performance.md, from one run.
+
+#include <algorithm>
+#include <iostream>
+
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_format.h"
+#include "baselines.h"
+#include "commands.h"
+#include "fuzz/report/table.h"
+
+namespace crashline::bench {
+namespace {
+
+using absl::StrCat;
+using absl::StrFormat;
+using fuzz::Table;
+
+constexpr int kSeeds = 20;
+constexpr char kFuzz[] = "fuzz link-free --threads 3 --keys 8";
+
+void Print(const Table& table) { std::cout << table.Text() << std::endl; }
+
+double Median(std::vector<double> values) {
+  std::sort(values.begin(), values.end());
+  return (values[(values.size() - 1) / 2] + values[values.size() / 2]) / 2;
+}
+
+bool PrintRates() {
+  harness::Bounds bounds = {.threads = 3, .calls = 12, .keys = 8, .crashes = 2};
+  const absl::StatusOr<Baselines> base = MeasureBaselines(bounds);
+  bounds.calls *= 10;
+  const absl::StatusOr<Baselines> longer = MeasureBaselines(bounds);
+  if (!base.ok() || !longer.ok()) {
+    std::cerr << base.status() << ' ' << longer.status() << '\n';
+    return false;
+  }
+  const auto rate = [](absl::string_view flags) {
+    return Time(CRASHLINE_PROGRAM, StrCat(kFuzz, " --seconds 10 ", flags), 0).Rate();
+  };
+  const double ours = rate("--calls 12");
+  Table table({"measure", "recoveries a second", "ratio"});
+  const auto add = [&table](const char* name, double value, std::string ratio) {
+    table.AddRow({name, StrFormat("%.0f", value), std::move(ratio)});
+  };
+  add("a fork for each image", base->forking, "");
+  add("native recovery and probe", base->native, "");
+  add("fuzz, 12 calls", ours,
+      StrFormat("%.0f times forking; native is %.1f times it", ours / base->forking,
+                base->native / ours));
+  const double large = rate("--calls 12 --pool-size 1000M");
+  add("a pool 1,000 times larger", large, StrFormat("%.2f times the cost", ours / large));
+  const double many = rate("--calls 120");
+  add("120 calls", many,
+      StrFormat("%.2f times the cost; native grows %.2f times", ours / many,
+                base->native / longer->native));
+  const double jobs = rate("--calls 12 --jobs 2");
+  add("--jobs 2", jobs, StrFormat("%.2f times the rate", jobs / ours));
+  Print(table);
+  return true;
+}
+
+void PrintTimesToBugs() {
+  Table table({"dropped flush", "median ms", "slowest ms", "slowest with shrinking"});
+  const std::vector<std::pair<const char*, std::vector<const char*>>> needed = {
+      {"harris-durable",
+       {"insert.node", "insert.pred", "insert.pred-origin", "found.origin", "trim.curr"}},
+      {"link-free-basic", {"insert.node", "trim.curr", "found.curr"}},
+      {"link-free",
+       {"insert.node", "trim.curr", "found.curr", "contains.present", "contains.deleted"}}};
+  for (const auto& [target, sites] : needed) {
+    for (const char* site : sites) {
+      std::vector<double> times;
+      double slowest_shrunk = 0;
+      for (int seed = 1; seed <= kSeeds; ++seed) {
+        const std::string command = StrCat("fuzz ", target, " --drop ", site, " --seed ", seed);
+        times.push_back(1000 * Time(CRASHLINE_PROGRAM, command + " --no-shrink", 1).seconds);
+        slowest_shrunk =
+            std::max(slowest_shrunk, 1000 * Time(CRASHLINE_PROGRAM, command, 1).seconds);
+      }
+      table.AddRow({StrCat(target, " ", site), StrFormat("%.0f", Median(times)),
+                    StrFormat("%.0f", *std::max_element(times.begin(), times.end())),
+                    StrFormat("%.0f", slowest_shrunk)});
+    }
+  }
+  Print(table);
+}
+
+void PrintGuidance() {
+  Table table({"median runs to find", "persistence", "edges", "none"});
+  for (const char* bug :
+       {"three-threads --keys 3", "split --keys 8 --calls 12", "second-crash --keys 3 --calls 6"}) {
+    std::vector<std::string> cells = {bug};
+    for (const char* guidance : {"persistence", "edges", "none"}) {
+      std::vector<double> runs;
+      for (int seed = 1; seed <= kSeeds; ++seed) {
+        const std::string command = StrCat("fuzz ", bug, " --no-shrink --runs 10000000 --guidance ",
+                                           guidance, " --seed ", seed);
+        runs.push_back(Time(DEEP_BUGS_PROGRAM, command, 1).result["runs"]);
+      }
+      cells.push_back(StrFormat("%.0f", Median(runs)));
+    }
+    table.AddRow(std::move(cells));
+  }
+  Print(table);
+}
+
+void PrintLongFigures() {
+  Table table({"long run", "result"});
+  for (const int seconds : {30, 600}) {
+    const Timed run = Time(CRASHLINE_PROGRAM, StrCat(kFuzz, " --seconds ", seconds), 0);
+    table.AddRow(
+        {StrCat("peak memory in ", seconds, " s"), StrFormat("%.1f MiB", run.peak_mebibytes)});
+  }
+  for (const char* size : {"--threads 3 --calls 3", "--threads 2 --calls 4"}) {
+    const Timed run = Time(CRASHLINE_PROGRAM, StrCat("explore link-free --jobs 2 ", size), 0);
+    table.AddRow({StrCat("explore ", size), StrFormat("%.0f s", run.seconds)});
+  }
+  Print(table);
+}
+
+}  // namespace
+}  // namespace crashline::bench
+
+int main(int argc, char** argv) {
+  const bool is_long = argc == 2 && argv[1] == std::string("--long");
+  if (argc > 1 && !is_long) {
+    std::cerr << "The only option is --long.\n";
+    return 2;
+  }
+  if (!crashline::bench::PrintRates()) return 1;
+  crashline::bench::PrintTimesToBugs();
+  crashline::bench::PrintGuidance();
+  if (is_long) crashline::bench::PrintLongFigures();
+  return 0;
+}

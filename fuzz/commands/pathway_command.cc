@@ -1,0 +1,101 @@
+#include <nlohmann/json.hpp>
+
+#include "absl/strings/str_join.h"
+#include "fuzz/commands/search_commands.h"
+#include "fuzz/mutator.h"
+#include "fuzz/report/table.h"
+#include "fuzz/status_macros.h"
+#include "fuzz/workers.h"
+#include "harness/pathway_judge.h"
+#include "harness/session.h"
+#include "harness/shared_array.h"
+
+namespace crashline::fuzz {
+namespace {
+
+using oracle::Condition;
+
+constexpr int kRunsPerSite = 3000;
+
+void PrintConditions(const Invocation& invocation, const std::vector<Condition>& conditions,
+                     const harness::PathwayTally& tally) {
+  Table table({"condition", "exercised", "result", "meaning"});
+  Json& listed = invocation.json["conditions"] = Json::array();
+  for (const Condition condition : conditions) {
+    const oracle::ConditionInfo& info = oracle::InfoOf(condition);
+    const uint64_t exercised = tally.exercised[static_cast<size_t>(condition)];
+    // Shrinking may have led to a breach of another condition.
+    const bool is_broken = tally.broken[static_cast<size_t>(condition)] > 0 ||
+                           invocation.json.value("condition", "") == info.name;
+    const char* result = is_broken ? "broken" : exercised > 0 ? "held" : "never exercised";
+    table.AddRow({info.name, absl::StrCat(exercised), result, info.meaning});
+    listed.push_back({{"name", info.name}, {"exercised", exercised}, {"result", result}});
+  }
+  invocation.console.Print("\n" + table.Text());
+}
+
+// It goes on past each breach, so as to see them all.
+absl::StatusOr<std::vector<std::string>> BrokenWithout(const Options& options,
+                                                       harness::Settings settings,
+                                                       const std::string& site,
+                                                       const std::vector<Condition>& conditions) {
+  harness::PathwayTally tally;
+  tally.only_counts = true;
+  settings.tally = &tally;
+  settings.placement[site] = harness::Treatment::kDrop;
+  ASSIGN_OR_RETURN(const auto session, harness::Session::Open(settings));
+  // One crash, as after a bad one the conditions have nothing to start from.
+  harness::Bounds bounds = FuzzingBounds(options);
+  bounds.crashes = std::min(bounds.crashes, 1);
+  Mutator mutator(*settings.target, bounds, options.seed);
+  for (int run = 0; run < kRunsPerSite && !WasInterrupted(); ++run) {
+    harness::Scenario scenario = mutator.Generate();
+    scenario.eras.resize(1);
+    mutator.Fit(scenario);
+    RETURN_IF_ERROR(session->Run(scenario).status());
+  }
+  std::vector<std::string> names;
+  for (const Condition condition : conditions) {
+    if (tally.broken[static_cast<size_t>(condition)] > 0)
+      names.emplace_back(oracle::InfoOf(condition).name);
+  }
+  return names;
+}
+
+absl::Status PrintSites(const Invocation& invocation, const harness::Settings& settings,
+                        const std::vector<Condition>& conditions) {
+  Table table({"site", "conditions that break without it"});
+  Json& listed = invocation.json["sites"] = Json::object();
+  for (const harness::Site& site : harness::SitesOf(*settings.target)) {
+    if (settings.placement.contains(site.name)) continue;
+    invocation.console.Status(absl::StrCat("Dropping ", site.name));
+    ASSIGN_OR_RETURN(const std::vector<std::string> names,
+                     BrokenWithout(invocation.options, settings, site.name, conditions));
+    if (WasInterrupted()) break;
+    table.AddRow({site.name, names.empty() ? "none seen" : absl::StrJoin(names, ", ")});
+    listed[site.name] = names;
+  }
+  invocation.console.Print(absl::StrCat("\n", table.Text(), "Each site was dropped for ",
+                                        kRunsPerSite, " random scenarios of one era.\n"));
+  return absl::OkStatus();
+}
+
+}  // namespace
+
+CommandResult RunPathway(const Invocation& invocation) {
+  const Options& options = invocation.options;
+  ASSIGN_OR_RETURN(SearchOptions search, SearchOptionsFor(options, options.exhaustive));
+  RETURN_IF_ERROR(harness::PathwayJudge::CheckAnnotated(search.settings));
+  const harness::Settings settings = search.settings;
+  const SharedArray<harness::PathwayTally> tally(1);
+  search.settings.tally = &tally[0];
+  ASSIGN_OR_RETURN(const Outcome outcome, SearchAndReport(invocation, search, options.exhaustive));
+  const std::vector<Condition> conditions =
+      oracle::ConditionsFor(settings.target->info().options.persist_first, options.commuting);
+  PrintConditions(invocation, conditions, tally[0]);
+  if (outcome == Outcome::kNone && !options.no_sites)
+    RETURN_IF_ERROR(PrintSites(invocation, settings, conditions));
+  return outcome;
+}
+
+}  // namespace crashline::fuzz

@@ -1,0 +1,20 @@
+// What `compare` and `minimize` share.
+
+#ifndef CRASHLINE_FUZZ_COMMANDS_PLACEMENT_COMMANDS_H_
+#define CRASHLINE_FUZZ_COMMANDS_PLACEMENT_COMMANDS_H_
+
+#include <string>
+
+#include "fuzz/commands/commands.h"
+#include "fuzz/placements/trial.h"
+
+namespace crashline::fuzz {
+
+TrialPlan PlanFor(const Invocation& invocation);
+// For example "explored up to 2 threads, ...; then 5000 runs of fuzzing up to ...".
+std::string DescribePlan(const TrialPlan& plan);
+void AddPlan(const TrialPlan& plan, Json& json);
+
+}  // namespace crashline::fuzz
+
+#endif  // CRASHLINE_FUZZ_COMMANDS_PLACEMENT_COMMANDS_H_

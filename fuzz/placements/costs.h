@@ -1,0 +1,66 @@
+// What a target's flushes and fences cost.
+
+#ifndef CRASHLINE_FUZZ_PLACEMENTS_COSTS_H_
+#define CRASHLINE_FUZZ_PLACEMENTS_COSTS_H_
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "harness/scenario.h"
+#include "harness/settings.h"
+
+namespace crashline::fuzz {
+
+struct SiteUse {
+  harness::Site site;
+  // Instructions executed, apart from those of the set-up.
+  uint64_t flushes = 0;
+  uint64_t fences = 0;
+  uint64_t in_set_up = 0;
+  uint64_t in_recovery = 0;
+  std::vector<uint64_t> by_operation = {};
+  // Those among them that did nothing.
+  uint64_t on_clean_lines = 0;
+  uint64_t outside_pool = 0;
+  uint64_t idle_fences = 0;
+};
+
+struct SiteProfile {
+  std::vector<SiteUse> sites;
+  std::vector<uint64_t> calls_by_operation;
+  uint64_t calls = 0;
+  uint64_t recoveries = 0;
+};
+
+inline constexpr int kProfiledScenarios = 3000;
+
+// Over random scenarios within the bounds.
+absl::StatusOr<SiteProfile> ProfileSites(const harness::Settings& settings,
+                                         const harness::Bounds& bounds, uint64_t seed);
+
+// Of a set or map, a read is Contains or Get, or else an update that fails; the
+// other calls are updates that succeed. Other targets get random calls.
+inline constexpr int kReadHeavyPercent = 90;
+inline constexpr int kWriteHeavyPercent = 10;
+
+struct Cost {
+  double flushes = 0;
+  double fences = 0;
+};
+
+// For each call of one thread. Nothing if the target fails even so.
+absl::StatusOr<std::optional<Cost>> MeasureCost(const harness::Settings& settings, int read_percent,
+                                                uint64_t seed);
+
+inline constexpr int kThroughputThreads = 2;
+
+// Calls a second on real threads, in DRAM. Nothing if it cannot run so.
+std::optional<double> MeasureThroughput(const harness::Settings& settings, int read_percent,
+                                        uint64_t seed);
+
+}  // namespace crashline::fuzz
+
+#endif  // CRASHLINE_FUZZ_PLACEMENTS_COSTS_H_

@@ -1,0 +1,193 @@
+#include "fuzz/placements/minimizer.h"
+
+#include <algorithm>
+#include <set>
+
+#include "fuzz/placements/costs.h"
+#include "fuzz/replay.h"
+#include "fuzz/shrinker.h"
+#include "fuzz/status_macros.h"
+#include "fuzz/workers.h"
+#include "harness/sections.h"
+
+namespace crashline::fuzz {
+namespace {
+
+using SiteSet = std::set<size_t>;  // Indices of Minimization::sites.
+
+constexpr uint64_t kExecutionsPerReuse = 20'000;
+constexpr size_t kMaxCandidates = 10'000;
+
+struct Demand {
+  SiteSet sites;  // With all of them dropped, the scenario's calls fail.
+  harness::Scenario scenario;
+};
+
+bool Meets(const SiteSet& kept, const SiteSet& demanded) {
+  return std::any_of(demanded.begin(), demanded.end(),
+                     [&kept](size_t site) { return kept.contains(site); });
+}
+
+class Minimizer {
+ public:
+  Minimizer(const TrialPlan& plan, const harness::Settings& settings)
+      : plan_(plan), settings_(settings) {}
+
+  absl::StatusOr<Minimization> Run() {
+    for (Place& place : harness::AllPlaces()) place.reached = 0;
+    ASSIGN_OR_RETURN(const Trial as_given, Try(settings_));
+    result_.failure = as_given.finding;
+    if (result_.failure || !result_.gap.empty()) return result_;
+    RETURN_IF_ERROR(SortSites());
+
+    std::set<SiteSet> holding;
+    while (result_.gap.empty()) {
+      const auto untried =
+          std::find_if(candidates_.begin(), candidates_.end(),
+                       [&](const SiteSet& kept) { return !holding.contains(kept); });
+      if (untried == candidates_.end()) break;
+      const SiteSet kept = *untried;
+      ASSIGN_OR_RETURN(const Trial trial,
+                       kept.size() == result_.sites.size() ? as_given : Try(Keeping(kept)));
+      if (trial.finding) {
+        RETURN_IF_ERROR(Learn(kept, trial.finding->scenario));
+      } else if (trial.gap.empty()) {
+        holding.insert(kept);
+      }
+    }
+    for (const SiteSet& kept : holding) RETURN_IF_ERROR(Justify(kept));
+    return result_;
+  }
+
+ private:
+  absl::StatusOr<Trial> Try(const harness::Settings& settings) {
+    ASSIGN_OR_RETURN(Trial trial, TryPlacement(plan_, settings));
+    ++result_.trials;
+    result_.counts += trial.counts;
+    if (!trial.finding) result_.gap = trial.gap;
+    return trial;
+  }
+
+  absl::Status SortSites() {
+    ASSIGN_OR_RETURN(const SiteProfile profile,
+                     ProfileSites(settings_, plan_.fuzzing_bounds, plan_.exploring.seed));
+    std::set<std::string> reached;
+    for (const Place& place : harness::AllPlaces()) {
+      if (place.kind != PlaceKind::kFunction && place.reached != 0)
+        reached.insert(harness::SiteName(place));
+    }
+    for (const SiteUse& use : profile.sites) {
+      const auto given = settings_.placement.find(use.site.name);
+      if (given != settings_.placement.end() && given->second == harness::Treatment::kDrop)
+        continue;
+      const bool is_set_up_only = use.in_set_up > 0 && use.flushes + use.fences == 0;
+      (is_set_up_only                    ? result_.set_up_only
+       : reached.contains(use.site.name) ? result_.sites
+                                         : result_.never_reached)
+          .push_back(use.site.name);
+    }
+    return absl::OkStatus();
+  }
+
+  harness::Settings Keeping(const SiteSet& kept) const {
+    harness::Settings settings = settings_;
+    for (size_t site = 0; site < result_.sites.size(); ++site) {
+      if (!kept.contains(site)) settings.placement[result_.sites[site]] = harness::Treatment::kDrop;
+    }
+    return settings;
+  }
+
+  // What fails among the scenario's calls if only these sites are kept.
+  absl::StatusOr<std::optional<harness::Scenario>> Reuse(const SiteSet& kept,
+                                                         const harness::Scenario& scenario,
+                                                         bool shrinks) const {
+    ASSIGN_OR_RETURN(const auto session, harness::Session::Open(Keeping(kept)));
+    ASSIGN_OR_RETURN(const CallSearch search,
+                     SearchSameCalls(*session, scenario, kExecutionsPerReuse));
+    if (!search.finding) return std::nullopt;
+    ASSIGN_OR_RETURN(const auto whole, session->Run(search.finding->scenario));
+    return (shrinks && whole ? Shrink(*session, *whole) : *search.finding).scenario;
+  }
+
+  // Puts back as many sites as the failure survives, which rules out the most.
+  absl::Status Learn(SiteSet kept, harness::Scenario scenario) {
+    SiteSet demanded;
+    for (size_t site = 0; site < result_.sites.size(); ++site) {
+      if (!kept.insert(site).second) continue;
+      ASSIGN_OR_RETURN(std::optional<harness::Scenario> still_failing,
+                       Reuse(kept, scenario, /*shrinks=*/false));
+      if (still_failing) {
+        scenario = *std::move(still_failing);
+      } else {
+        kept.erase(site);
+        demanded.insert(site);
+      }
+    }
+    // The target fails with every site, beyond what its own trial saw.
+    if (demanded.empty()) result_.failure = {.stop = {}, .scenario = scenario};
+    demands_.push_back({demanded, std::move(scenario)});
+    Narrow(demanded);
+    return absl::OkStatus();
+  }
+
+  // Berge's algorithm for minimal hitting sets.
+  void Narrow(const SiteSet& demanded) {
+    std::vector<SiteSet> grown;
+    for (const SiteSet& kept : candidates_) {
+      if (Meets(kept, demanded)) grown.push_back(kept);
+      for (const size_t site : Meets(kept, demanded) ? SiteSet() : demanded)
+        grown.emplace_back(kept).insert(site);
+    }
+    std::stable_sort(grown.begin(), grown.end(),
+                     [](const SiteSet& a, const SiteSet& b) { return a.size() < b.size(); });
+    candidates_.clear();
+    for (const SiteSet& kept : grown) {
+      const auto is_within = [&kept](const SiteSet& smaller) {
+        return std::includes(kept.begin(), kept.end(), smaller.begin(), smaller.end());
+      };
+      if (std::none_of(candidates_.begin(), candidates_.end(), is_within))
+        candidates_.push_back(kept);
+    }
+    if (candidates_.size() > kMaxCandidates)
+      result_.gap = "there are too many minimal placements to try them all";
+    if (WasInterrupted()) result_.gap = "it was interrupted";
+  }
+
+  absl::Status Justify(const SiteSet& kept) {
+    MinimalPlacement& placement =
+        result_.placements.emplace_back(MinimalPlacement{{}, Keeping(kept), {}});
+    for (const size_t site : kept) {
+      placement.kept.push_back(result_.sites[site]);
+      SiteSet fewer = kept;
+      fewer.erase(site);
+      std::optional<harness::Scenario> reason;
+      for (auto demand = demands_.begin(); demand != demands_.end() && !reason; ++demand) {
+        if (Meets(fewer, demand->sites)) continue;
+        ASSIGN_OR_RETURN(reason, Reuse(fewer, demand->scenario, /*shrinks=*/true));
+      }
+      if (!reason) {
+        ASSIGN_OR_RETURN(const Trial trial, TryPlacement(plan_, Keeping(fewer)));
+        if (trial.finding) reason = trial.finding->scenario;
+      }
+      if (reason) placement.reasons[result_.sites[site]] = *reason;
+      if (!reason)
+        result_.gap = absl::StrCat("no counterexample shows that ", result_.sites[site],
+                                   " is needed beside the others");
+    }
+    return absl::OkStatus();
+  }
+
+  const TrialPlan& plan_;
+  const harness::Settings& settings_;
+  std::vector<Demand> demands_;
+  std::vector<SiteSet> candidates_ = {SiteSet()};
+  Minimization result_;
+};
+
+}  // namespace
+
+absl::StatusOr<Minimization> Minimize(const TrialPlan& plan, const harness::Settings& settings) {
+  return Minimizer(plan, settings).Run();
+}
+
+}  // namespace crashline::fuzz

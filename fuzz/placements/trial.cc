@@ -1,0 +1,46 @@
+#include "fuzz/placements/trial.h"
+
+#include "fuzz/shrinker.h"
+#include "fuzz/status_macros.h"
+#include "fuzz/workers.h"
+
+namespace crashline::fuzz {
+
+absl::StatusOr<Trial> TryPlacement(const TrialPlan& plan, const harness::Settings& settings) {
+  SearchOptions search = plan.exploring;
+  search.settings = settings;
+  ASSIGN_OR_RETURN(SearchResult result, Explore(search));
+  Trial trial = {.finding = {},
+                 .gap = result.gap,
+                 .counts = result.progress.counts,
+                 .explored_calls = search.bounds.calls};
+  const std::optional<harness::Size> covered = result.progress.covered;
+  if (search.max_executions && covered && !result.gap.empty() && !WasInterrupted()) {
+    const bool is_whole = covered->threads >= std::min(covered->calls, search.bounds.threads);
+    const int calls = covered->calls - (is_whole ? 0 : 1);
+    // Two calls are the least that show anything about threads.
+    if (calls >= 2) {
+      trial.explored_calls = calls;
+      trial.gap.clear();
+    }
+  }
+  if (result.failures.empty() && plan.runs > 0) {
+    search.bounds = plan.fuzzing_bounds;
+    search.seconds.reset();
+    search.runs = plan.runs;
+    ASSIGN_OR_RETURN(result, Fuzz(search));
+    trial.counts += result.progress.counts;
+    if (trial.gap.empty()) trial.gap = result.gap;
+  }
+  if (!result.worker_death.empty())
+    return absl::InternalError(
+        absl::StrCat("a worker ended with ", result.worker_death, "; `fuzz` saves such a case"));
+  if (result.failures.empty()) return trial;
+  ASSIGN_OR_RETURN(const auto session, harness::Session::Open(settings));
+  ASSIGN_OR_RETURN(const std::optional<harness::Finding> finding, session->Run(result.failures[0]));
+  if (!finding) return absl::DataLossError("a failure does not come again when its case is run");
+  trial.finding = Shrink(*session, *finding);
+  return trial;
+}
+
+}  // namespace crashline::fuzz

@@ -1,0 +1,38 @@
+// Real threads and real kills: the seed fixes the calls, but not their timing.
+
+#include "support/program.h"
+
+namespace crashline::test {
+namespace {
+
+using StressTest = ProgramTest;
+
+TEST_F(StressTest, SoundTargetsSurviveKills) {
+  for (const char* target : {"link-free", "harris-durable", "soft", "durable-queue"}) {
+    const Ran ran = Crashline({"stress", target, "--kills", "50", "--json"});
+    ASSERT_EQ(ran.status, 0) << ran;
+    EXPECT_EQ(ran.json()["kills"], 50);
+    EXPECT_GT(ran.json()["calls_made"], 0);
+    EXPECT_THAT(ran.err, testing::HasSubstr("not flushes"));
+  }
+}
+
+TEST_F(StressTest, CatchesARace) {
+  Json({TestProgram("mistakes"), "stress", "link-free/link-without-cas", "--kills", "20000"}, 1);
+}
+
+TEST_F(StressTest, CatchesARecoveryBug) {
+  Json({TestProgram("mistakes"), "stress", "link-free/recovery-ignores-marks", "--kills", "1000"},
+       1);
+}
+
+TEST_F(StressTest, LeavesAnExistingFileAlone) {
+  WriteFile(folder_ / "mine", "precious");
+  ExpectRefusal({BuildPath("bin/crashline"), "stress", "link-free", "--pool", "mine"}, "mine");
+  EXPECT_EQ(ReadFile(folder_ / "mine"), "precious");
+  CrashlineJson({"stress", "link-free", "--kills", "2", "--pool", "new"}, 0);
+  EXPECT_FALSE(fs::exists(folder_ / "new"));
+}
+
+}  // namespace
+}  // namespace crashline::test

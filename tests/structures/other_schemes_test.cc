@@ -1,0 +1,45 @@
+#include "support/program.h"
+#include "support/verdicts.h"
+
+namespace crashline::test {
+namespace {
+
+class SoundSchemeTest : public ProgramTest, public testing::WithParamInterface<const char*> {};
+
+TEST_P(SoundSchemeTest, Holds) {
+  CrashlineJson({"fuzz", GetParam(), "--runs", "20000"}, 0);
+  CrashlineJson({"explore", GetParam(), "--calls", "2"}, 0);
+  CrashlineJson({"replay", "--as-expected", SourcePath("corpus") / GetParam()}, 0);
+}
+
+TEST_P(SoundSchemeTest, FailsWithoutTheFlushesOfItsCalls) {
+  Words command = {"fuzz", GetParam(), "--runs", "20000", "--no-shrink"};
+  const auto profile = CrashlineJson({"sites", GetParam()}, 0);
+  for (const auto& site : profile["sites"]) {
+    if (site["per_call"] > 0) command = command + Words{"--drop", site["name"]};
+  }
+  CrashlineJson(command, 1);
+}
+
+INSTANTIATE_TEST_SUITE_P(All, SoundSchemeTest,
+                         testing::Values("harris-strict", "harris-flit", "harris-mirror", "soft",
+                                         "durable-queue"),
+                         TextName);
+
+using OtherSchemesTest = ProgramTest;
+
+TEST_F(OtherSchemesTest, TheVolatileListNeedsPersistentCaches) {
+  CrashlineJson({"fuzz", "harris-volatile", "--runs", "100"}, 1);
+  CrashlineJson({"fuzz", "harris-volatile", "--runs", "5000", "--model", "eadr"}, 0);
+}
+
+TEST_F(OtherSchemesTest, EachDeepBugIsFoundAndItsFixHolds) {
+  for (const std::string bug : {"three-threads", "split", "second-crash"}) {
+    const Words fuzz = {BuildPath("bench/deep_bugs"), "fuzz", "--keys", "8", "--no-shrink"};
+    Json(fuzz + Words{bug, "--runs", "500000"}, 1);
+    Json(fuzz + Words{bug + "/fixed", "--runs", "10000"}, 0);
+  }
+}
+
+}  // namespace
+}  // namespace crashline::test
