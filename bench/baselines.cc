@@ -12,6 +12,7 @@
 #include "fuzz/status_macros.h"
 #include "harness/native_target.h"
 #include "harness/session.h"
+#include "harness/shared_array.h"
 #include "oracles/builtin_specs.h"
 
 extern "C" size_t crashline_rt_allocated_bytes();
@@ -23,29 +24,51 @@ constexpr size_t kImages = 1024;
 constexpr size_t kPoolBytes = 65536;
 
 // What has been allocated; link-free keeps nothing else in its pool.
-using Image = std::vector<char>;
+struct Image {
+  uint64_t bytes;
+  char blocks[8192];
+};
+using Images = SharedArray<Image>;
 
 class ImageCollector final : public harness::Observer {
  public:
+  explicit ImageCollector(const Images& images) : images_(images) {}
+
   void OnEvent(const harness::Event& /*event*/) override {}
   void OnCrashPoint(const shadow::CrashImage& /*image*/) override {
-    const char* blocks = reinterpret_cast<const char*>(harness::kPool.begin + Pool::kBlocksOffset);
-    images.emplace_back(blocks, blocks + crashline_rt_allocated_bytes());
+    const size_t bytes = crashline_rt_allocated_bytes();
+    if (is_full() || bytes > sizeof(Image::blocks)) return;
+    Image& image = images_[count_++];
+    image.bytes = bytes;
+    std::memcpy(image.blocks,
+                reinterpret_cast<const char*>(harness::kPool.begin + Pool::kBlocksOffset), bytes);
   }
 
-  std::vector<Image> images;
+  bool is_full() const { return count_ == kImages; }
+
+ private:
+  const Images& images_;
+  size_t count_ = 0;
 };
 
-absl::StatusOr<std::vector<Image>> CollectImages(const harness::Target& target,
-                                                 const harness::Bounds& bounds) {
-  ASSIGN_OR_RETURN(const auto session, harness::Session::Open({.target = &target}));
-  ImageCollector collector;
+bool SucceedsInChild(absl::FunctionRef<void()> work) {
+  const pid_t child = fork();
+  if (child == 0) {
+    work();
+    _exit(0);
+  }
+  int status = -1;
+  waitpid(child, &status, 0);
+  return status == 0;
+}
+
+void CollectImages(const harness::Target& target, const harness::Bounds& bounds,
+                   const Images& images) {
+  ImageCollector collector(images);
+  const auto session = harness::Session::Open({.target = &target}).value();
   session->chain().AddObserver(&collector);
   fuzz::Mutator mutator(target, bounds, /*seed=*/1);
-  while (collector.images.size() < kImages)
-    RETURN_IF_ERROR(session->Run(mutator.Generate()).status());
-  session->chain().RemoveObserver(&collector);
-  return collector.images;
+  while (!collector.is_full()) session->Run(mutator.Generate()).value();
 }
 
 class NativeRecovery {
@@ -54,14 +77,14 @@ class NativeRecovery {
       : functions_(harness::NativeFunctions(target)), keys_(keys) {}
 
   void Run(const Image& image) {
-    const uint64_t allocated = image.size();
-    std::memcpy(pool_ + Pool::kRootBytes, &allocated, sizeof(allocated));
-    std::copy(image.begin(), image.end(), pool_ + Pool::kBlocksOffset);
+    std::memcpy(pool_ + Pool::kRootBytes, &image.bytes, sizeof(image.bytes));
+    std::memcpy(pool_ + Pool::kBlocksOffset, image.blocks, image.bytes);
     Pool::Cursor cursor;
     functions_.construct(object_);
     functions_.recover(object_, pool_, kPoolBytes, &cursor);
     for (int key = 1; key <= keys_; ++key) {
-      benchmark::DoNotOptimize(functions_.calls[oracle::kGet](object_, oracle::kGet, key, 0));
+      benchmark::DoNotOptimize(
+          functions_.calls[oracle::kContains](object_, oracle::kContains, key, 0));
     }
   }
 
@@ -87,20 +110,16 @@ class RateReporter final : public benchmark::BenchmarkReporter {
 
 absl::StatusOr<Baselines> MeasureBaselines(const harness::Bounds& bounds) {
   ASSIGN_OR_RETURN(const harness::Target* target, harness::FindTarget("link-free"));
-  ASSIGN_OR_RETURN(const std::vector<Image> images, CollectImages(*target, bounds));
+  // In a child, as a session's mappings would make each fork here slower.
+  const Images images(kImages);
+  if (!SucceedsInChild([&] { CollectImages(*target, bounds, images); }))
+    return absl::InternalError("no images could be collected");
   const auto recovery = std::make_unique<NativeRecovery>(*target, bounds.keys);
   size_t next = 0;
   benchmark::RegisterBenchmark("forking", [&](benchmark::State& state) {
     while (state.KeepRunning()) {
       const Image& image = images[++next % kImages];
-      const pid_t child = fork();
-      if (child == 0) {
-        recovery->Run(image);
-        _exit(0);
-      }
-      int status = -1;
-      waitpid(child, &status, 0);
-      if (status != 0) std::abort();
+      if (!SucceedsInChild([&] { recovery->Run(image); })) std::abort();
     }
   })->UseRealTime();
   benchmark::RegisterBenchmark("native", [&](benchmark::State& state) {

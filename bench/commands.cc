@@ -15,7 +15,8 @@
 
 namespace crashline::bench {
 
-Timed Time(const std::string& program, const std::string& arguments, int expected) {
+Timed Time(const std::string& program, const std::string& arguments,
+           const std::set<int>& expected) {
   const std::filesystem::path folder =
       std::filesystem::path(DEEP_BUGS_PROGRAM).parent_path() / "out";
   const std::string output = folder / "result.json";
@@ -42,9 +43,8 @@ Timed Time(const std::string& program, const std::string& arguments, int expecte
     wait4(child, &status, 0, &usage);
   const double seconds = stopwatch.seconds();
   posix_spawn_file_actions_destroy(&actions);
-  if (!WIFEXITED(status) || WEXITSTATUS(status) != expected) {
-    std::cerr << "Expected exit status " << expected << " from: " << program << ' ' << arguments
-              << '\n';
+  if (!WIFEXITED(status) || !expected.contains(WEXITSTATUS(status))) {
+    std::cerr << "Unexpected exit status from: " << program << ' ' << arguments << '\n';
     std::exit(1);
   }
   return {nlohmann::json::parse(std::ifstream(output)), seconds,

@@ -4,6 +4,7 @@
 #define CRASHLINE_BENCH_COMMANDS_H_
 
 #include <nlohmann/json.hpp>
+#include <set>
 #include <string>
 
 namespace crashline::bench {
@@ -16,8 +17,8 @@ struct Timed {
   double Rate() const { return result["recoveries"].get<double>() / seconds; }
 };
 
-// `arguments` are split at spaces. Any exit status but `expected` ends the benchmark.
-Timed Time(const std::string& program, const std::string& arguments, int expected);
+// `arguments` are split at spaces. An unexpected exit status ends the benchmark.
+Timed Time(const std::string& program, const std::string& arguments, const std::set<int>& expected);
 
 }  // namespace crashline::bench
 

@@ -17,6 +17,7 @@ using absl::StrFormat;
 using fuzz::Table;
 
 constexpr int kSeeds = 20;
+constexpr int kMostRuns = 30000;
 constexpr char kFuzz[] = "fuzz link-free --threads 3 --keys 8";
 
 void Print(const Table& table) { std::cout << table.Text() << std::endl; }
@@ -36,7 +37,7 @@ bool PrintRates() {
     return false;
   }
   const auto rate = [](absl::string_view flags) {
-    return Time(CRASHLINE_PROGRAM, StrCat(kFuzz, " --seconds 10 ", flags), 0).Rate();
+    return Time(CRASHLINE_PROGRAM, StrCat(kFuzz, " --seconds 10 ", flags), {0}).Rate();
   };
   const double ours = rate("--calls 12");
   Table table({"measure", "recoveries a second", "ratio"});
@@ -74,9 +75,9 @@ void PrintTimesToBugs() {
       double slowest_shrunk = 0;
       for (int seed = 1; seed <= kSeeds; ++seed) {
         const std::string command = StrCat("fuzz ", target, " --drop ", site, " --seed ", seed);
-        times.push_back(1000 * Time(CRASHLINE_PROGRAM, command + " --no-shrink", 1).seconds);
+        times.push_back(1000 * Time(CRASHLINE_PROGRAM, command + " --no-shrink", {1}).seconds);
         slowest_shrunk =
-            std::max(slowest_shrunk, 1000 * Time(CRASHLINE_PROGRAM, command, 1).seconds);
+            std::max(slowest_shrunk, 1000 * Time(CRASHLINE_PROGRAM, command, {1}).seconds);
       }
       table.AddRow({StrCat(target, " ", site), StrFormat("%.0f", Median(times)),
                     StrFormat("%.0f", *std::max_element(times.begin(), times.end())),
@@ -94,11 +95,12 @@ void PrintGuidance() {
     for (const char* guidance : {"persistence", "edges", "none"}) {
       std::vector<double> runs;
       for (int seed = 1; seed <= kSeeds; ++seed) {
-        const std::string command = StrCat("fuzz ", bug, " --no-shrink --runs 10000000 --guidance ",
-                                           guidance, " --seed ", seed);
-        runs.push_back(Time(DEEP_BUGS_PROGRAM, command, 1).result["runs"]);
+        const std::string command = StrCat("fuzz ", bug, " --no-shrink --runs ", kMostRuns,
+                                           " --guidance ", guidance, " --seed ", seed);
+        runs.push_back(Time(DEEP_BUGS_PROGRAM, command, {0, 1}).result["runs"]);
       }
-      cells.push_back(StrFormat("%.0f", Median(runs)));
+      cells.push_back(Median(runs) < kMostRuns ? StrFormat("%.0f", Median(runs))
+                                               : StrCat("over ", kMostRuns));
     }
     table.AddRow(std::move(cells));
   }
@@ -108,12 +110,12 @@ void PrintGuidance() {
 void PrintLongFigures() {
   Table table({"long run", "result"});
   for (const int seconds : {30, 600}) {
-    const Timed run = Time(CRASHLINE_PROGRAM, StrCat(kFuzz, " --seconds ", seconds), 0);
+    const Timed run = Time(CRASHLINE_PROGRAM, StrCat(kFuzz, " --seconds ", seconds), {0});
     table.AddRow(
         {StrCat("peak memory in ", seconds, " s"), StrFormat("%.1f MiB", run.peak_mebibytes)});
   }
   for (const char* size : {"--threads 3 --calls 3", "--threads 2 --calls 4"}) {
-    const Timed run = Time(CRASHLINE_PROGRAM, StrCat("explore link-free --jobs 2 ", size), 0);
+    const Timed run = Time(CRASHLINE_PROGRAM, StrCat("explore link-free --jobs 2 ", size), {0});
     table.AddRow({StrCat("explore ", size), StrFormat("%.0f s", run.seconds)});
   }
   Print(table);

@@ -16,13 +16,12 @@ Verdict ScenarioRunner::Run(const Scenario& scenario) {
   script_fitted_ = true;
   chain_.Begin(scenario.probe, scenario.eras);
   for (const Era& era : scenario.eras) {
-    if (&era == &scenario.eras.back()) {
-      RunLastEra(era);
-    } else if (Record(era) && ChooseImage(era.crash)) {
-      chain_.Crash();
-    } else {
-      break;
-    }
+    // The next era shows a black box what an image held, but each era has conditions of its own.
+    const bool is_last = &era == &scenario.eras.back();
+    const bool passes =
+        is_last || !judge_.is_black_box() ? JudgeEra(era) : Record(era) && ChooseImage(era.crash);
+    if (is_last || !passes) break;
+    chain_.Crash();
   }
   return chain_.Conclude();
 }
@@ -44,7 +43,7 @@ bool ScenarioRunner::Record(const Era& era) {
   return finished;
 }
 
-bool ScenarioRunner::RunLastEra(const Era& era) {
+bool ScenarioRunner::JudgeEra(const Era& era) {
   judge_.Prepare(chain_);
   if (!Record(era)) return false;
   const bool is_single =

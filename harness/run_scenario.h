@@ -50,7 +50,7 @@ class ScenarioRunner {
 
  private:
   bool Record(const Era& era);
-  bool RunLastEra(const Era& era);
+  bool JudgeEra(const Era& era);
   bool VisitCrashPoints(uint64_t seed);
   bool ChooseImage(const Crash& crash);
 

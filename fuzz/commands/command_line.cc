@@ -142,7 +142,7 @@ class Flags {
     Jobs();
     Text("--shard", "I/N", options_.shard, "Do one of N parts of the search");
     Switch("--keep-going", options_.keep_going, "Collect findings with distinct causes");
-    Switch("--no-shrink", options_.no_shrink, "Report a finding as it was found");
+    Switch("--no-shrink", options_.no_shrink, "Report a finding as it was found, with no advice");
     Out();
     Reports();
   }

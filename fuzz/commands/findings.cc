@@ -67,7 +67,8 @@ absl::StatusOr<std::vector<ExplainedFinding>> ExplainFailures(
         }))
       continue;
     if (!findings.empty()) original_path = save_original();
-    AddAdvice(*diagnosis);
+    // Advice is tried under every schedule, which is slow for a case that is not small.
+    if (!options.no_shrink) AddAdvice(*diagnosis);
     std::string path =
         SaveOrPrint(invocation, settings, diagnosis->story.finding.scenario, diagnosis->sentence);
     PrintFinding(invocation,

@@ -176,7 +176,7 @@ function drawCells(point) {
 }
 
 /** @type {(position: number) => void} */
-function moveTo(position) {
+function moveCrashTo(position) {
   slider.value = String(position);
   const point = pointAt(Number(slider.value));
   const remark = point.moment === point.era.crashAt ?
@@ -189,8 +189,8 @@ function moveTo(position) {
 
 if (data.eras.length > 0) {
   slider.max = String(data.eras.reduce((sum, era) => sum + momentsIn(era), -1));
-  slider.addEventListener('input', () => moveTo(Number(slider.value)));
-  byId('reset').addEventListener('click', () => moveTo(failingPosition()));
-  moveTo(failingPosition());
+  slider.addEventListener('input', () => moveCrashTo(Number(slider.value)));
+  byId('reset').addEventListener('click', () => moveCrashTo(failingPosition()));
+  moveCrashTo(failingPosition());
 }
 showSource(data.focus || (data.files.length > 0 ? {file: 0, line: 1} : null));

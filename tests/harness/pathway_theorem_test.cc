@@ -10,11 +10,13 @@ namespace {
 
 std::vector<Finding> Violations(const Settings& settings) {
   const auto session = Session::Open(settings);
-  fuzz::Mutator mutator(*settings.target, {.threads = 3, .calls = 5, .keys = 2, .crashes = 2},
-                        /*seed=*/1);
+  fuzz::Mutator small(*settings.target, {.threads = 2, .calls = 3, .keys = 2, .crashes = 1},
+                      /*seed=*/1);
+  fuzz::Mutator large(*settings.target, {.threads = 3, .calls = 8, .keys = 3, .crashes = 2},
+                      /*seed=*/1);
   std::vector<Finding> findings;
   for (int run = 0; run < 10000; ++run) {
-    const Verdict verdict = session.value()->Run(mutator.Generate());
+    const Verdict verdict = session.value()->Run((run % 2 == 0 ? small : large).Generate());
     if (verdict.value().has_value()) findings.push_back(**verdict);
   }
   return findings;
@@ -32,7 +34,8 @@ TEST(PathwayTheoremTest, EveryViolationBreaksACondition) {
       for (const Finding& violation : violations) {
         const Verdict verdict = session.value()->Run(violation.scenario);
         ASSERT_TRUE(verdict.value().has_value()) << target->name() << " without " << site.name;
-        ASSERT_EQ((*verdict)->stop.kind, Stop::Kind::kPathway)
+        // A recovery that faults is unsound before any condition is asked.
+        ASSERT_THAT((*verdict)->stop.kind, testing::AnyOf(Stop::Kind::kPathway, Stop::Kind::kFault))
             << target->name() << " without " << site.name;
       }
     }
