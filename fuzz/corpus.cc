@@ -35,7 +35,8 @@ absl::StatusOr<std::vector<std::string>> ListCorpus(const std::string& folder) {
 absl::Status ReadInto(Groups& groups, const std::vector<std::string>& paths, bool is_present) {
   for (const std::string& path : paths) {
     ASSIGN_OR_RETURN(Case parsed, ReadCase(path));
-    groups[FormatHeader(parsed.settings, false)].push_back({std::move(parsed), path, is_present});
+    auto& group = groups[FormatHeader(parsed.settings, false)];
+    group.push_back({std::move(parsed), path, is_present});
   }
   return absl::OkStatus();
 }

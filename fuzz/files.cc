@@ -29,11 +29,9 @@ absl::Status SystemError(absl::string_view action, absl::string_view path) {
 
 // Without a mark, the zeros beside an ASCII first character tell.
 const char* WideEncodingOf(absl::string_view bytes) {
-  const auto starts = [bytes](const auto& mark) {
-    return absl::StartsWith(bytes, absl::string_view(mark, sizeof(mark) - 1));
-  };
-  if (starts("\xff\xfe\0\0")) return "UTF-32LE";
-  if (starts("\0\0\xfe\xff")) return "UTF-32BE";
+  const auto starts = [bytes](absl::string_view mark) { return absl::StartsWith(bytes, mark); };
+  if (starts({"\xff\xfe\0\0", 4})) return "UTF-32LE";
+  if (starts({"\0\0\xfe\xff", 4})) return "UTF-32BE";
   if (bytes.size() < 2) return nullptr;
   if (starts("\xff\xfe") || (bytes[0] != 0 && bytes[1] == 0)) return "UTF-16LE";
   if (starts("\xfe\xff") || (bytes[0] == 0 && bytes[1] != 0)) return "UTF-16BE";

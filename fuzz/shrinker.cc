@@ -154,8 +154,9 @@ class Shrinker {
 
   bool Fails(const Scenario& scenario) {
     std::optional<Finding> finding = Try(scenario);
-    if (finding) best_ = *std::move(finding);
-    return finding.has_value();
+    if (!finding) return false;
+    best_ = *std::move(finding);
+    return true;
   }
 
   static Scenario CrashingAnywhere(Scenario scenario) {

@@ -19,6 +19,7 @@ struct Size {
   int calls = 0;
   int threads = 0;
 
+  // NOLINTNEXTLINE(modernize-use-nullptr): it sees the 0 of the generated comparison.
   auto operator<=>(const Size& other) const = default;
 };
 

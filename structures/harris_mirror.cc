@@ -41,8 +41,8 @@ struct Mirror : SchemeDefaults {
   static inline uintptr_t distance = 0;
 
   static void Attach(crashline::Pool pool) {
-    distance = reinterpret_cast<uintptr_t>(std::calloc(pool.size(), 1)) -
-               reinterpret_cast<uintptr_t>(pool.data());
+    void* replicas = std::calloc(pool.size(), 1);
+    distance = reinterpret_cast<uintptr_t>(replicas) - reinterpret_cast<uintptr_t>(pool.data());
   }
   static void FlushNew(const void* node) { CRASHLINE_SITE("new", Flush(node)); }
 

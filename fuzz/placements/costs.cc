@@ -197,6 +197,7 @@ std::optional<double> MeasureThroughput(const harness::Settings& settings, int r
     std::fill_n(static_cast<char*>(pool), kThroughputPoolBytes / 8, 0);
     const harness::NativeTarget target(settings, pool, bytes, /*recovers=*/false);
     std::vector<std::vector<Call>> calls;
+    calls.reserve(kThroughputThreads);
     for (int thread = 0; thread < kThroughputThreads; ++thread)
       calls.push_back(
           CallMix(*settings.target, read_percent, thread, seed).Calls(kThroughputCalls));

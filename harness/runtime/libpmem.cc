@@ -14,8 +14,9 @@
 namespace crashline::harness {
 namespace {
 
+// NOLINTNEXTLINE(misc-redundant-expression): the two names must agree.
 static_assert(PMEM_F_MEM_NODRAIN == PMEM2_F_MEM_NODRAIN &&
-              PMEM_F_MEM_NOFLUSH == PMEM2_F_MEM_NOFLUSH);  // NOLINT(misc-redundant-expression)
+              PMEM_F_MEM_NOFLUSH == PMEM2_F_MEM_NOFLUSH);
 
 void Flush(const void* address, size_t size) {
   if (Process::current() != nullptr) return Here().WriteBack(AddressOf(address), size, CallPlace());

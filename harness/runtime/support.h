@@ -27,8 +27,8 @@ T Load(const T* address) {
 
 template <typename T>
 void Store(T* address, const std::type_identity_t<T>& value) {
-  Here().Write(AddressOf(address), &value, sizeof(T),
-               CallPlace());  // NOLINT(bugprone-sizeof-expression)
+  // NOLINTNEXTLINE(bugprone-sizeof-expression): T may be a pointer.
+  Here().Write(AddressOf(address), &value, sizeof(T), CallPlace());
 }
 
 // A locked instruction. Returns the old value.

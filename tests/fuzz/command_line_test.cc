@@ -1,3 +1,4 @@
+#include "absl/strings/str_cat.h"
 #include "support/program.h"
 
 namespace crashline::test {
@@ -89,7 +90,7 @@ TEST_F(CommandLineTest, ZeroIsALegalKey) {
   for (const std::string target : {"harris-durable", "link-free-basic"}) {
     const std::string body =
         "era\nthread 0: insert(0) insert(0) delete(0) insert(0)\ncrash anywhere 1\nend\n";
-    WriteFile(folder_ / "good.case", "crashline-case 1\ntarget " + target + "\n" + body);
+    WriteFile(folder_ / "good.case", absl::StrCat("crashline-case 1\ntarget ", target, "\n", body));
     CrashlineJson({"replay", "good.case"}, 0);
     CrashlineJson({"replay", "good.case", "--drop", "insert.node"}, 1);
   }

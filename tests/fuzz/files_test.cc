@@ -5,7 +5,7 @@
 namespace crashline::fuzz {
 namespace {
 
-using std::string_literals::operator""s;
+using namespace std::string_literals;
 using FilesTest = test::ProgramTest;
 
 TEST_F(FilesTest, DecodesTextAsPeopleSaveIt) {

@@ -65,12 +65,14 @@ TEST_F(SlowClusterFuzzLiteTest, TheBuildScriptLeavesWorkingFuzzers) {
   for (const char* folder : {"src", "work", "out"}) fs::create_directory(folder_ / folder);
   fs::create_directory_symlink(SourcePath(""), folder_ / "src/crashline");
   const std::string here = folder_;
-  const Ran built = Run(
-      {"env", "SRC=" + here + "/src", "WORK=" + here + "/work", "OUT=" + here + "/out",
-       "SANITIZER=address", "FUZZING_ENGINE=libfuzzer", "CC=clang", "CXX=clang++",
-       "CXXFLAGS=-O1 -fno-omit-frame-pointer -gline-tables-only -fsanitize=address "
-       "-fsanitize-address-use-after-scope -fsanitize=fuzzer-no-link -stdlib=libc++",
-       "LIB_FUZZING_ENGINE=-fsanitize=fuzzer", "bash", SourcePath(".clusterfuzzlite/build.sh")});
+  const std::string flags =
+      "-O1 -fno-omit-frame-pointer -gline-tables-only -fsanitize=address "
+      "-fsanitize-address-use-after-scope -fsanitize=fuzzer-no-link -stdlib=libc++";
+  const Ran built =
+      Run({"env", "SRC=" + here + "/src", "WORK=" + here + "/work", "OUT=" + here + "/out",
+           "SANITIZER=address", "FUZZING_ENGINE=libfuzzer", "CC=clang", "CXX=clang++",
+           "CXXFLAGS=" + flags, "LIB_FUZZING_ENGINE=-fsanitize=fuzzer", "bash",
+           SourcePath(".clusterfuzzlite/build.sh")});
   ASSERT_EQ(built.status, 0) << built;
   fs::remove_all(folder_ / "work");
   for (const std::string target : kPaperSets) {

@@ -4,8 +4,6 @@
 namespace crashline::test {
 namespace {
 
-using testing::HasSubstr;
-
 // A C library whose flush helper is in another file than its callers, and an
 // adapter in old C++.
 class CompilersTest : public ProgramTest {

@@ -92,9 +92,8 @@ class Pool {
     return __atomic_load_n(limit(), __ATOMIC_ACQUIRE);
   }
 
-  static void Raise(
-      uint64_t* word,
-      uint64_t value) {  // NOLINT(readability-non-const-parameter): the builtin writes it.
+  // NOLINTNEXTLINE(readability-non-const-parameter): the builtin writes it.
+  static void Raise(uint64_t* word, uint64_t value) {
     uint64_t seen = __atomic_load_n(word, __ATOMIC_RELAXED);
     while (seen < value && !__atomic_compare_exchange_n(word, &seen, value, true, __ATOMIC_ACQ_REL,
                                                         __ATOMIC_RELAXED)) {

@@ -182,9 +182,11 @@ class Words {
   Slot* slots_ = nullptr;
 };
 
+// NOLINTBEGIN(bugprone-macro-parentheses): the arguments are not expressions.
 #define ADAPTER(name, Type, Spec)                       \
   CRASHLINE_TARGET("adapter/" name, Type<false>, Spec); \
   CRASHLINE_TARGET("adapter/" name "/broken", Type<true>, Spec)
+// NOLINTEND(bugprone-macro-parentheses)
 
 template <bool kBroken>
 struct Overwriting : Words<kBroken> {

@@ -31,11 +31,12 @@
 
 namespace {
 
-using std::chrono_literals::operator""ms;
+using namespace std::chrono_literals;
 
 // The broken twin forgets to lock.
 #define LOCK(name, members, lock, unlock) \
   LOCK_AS(CRASHLINE_INTERNAL_JOIN(Locker, __COUNTER__), name, members, lock, unlock)
+// NOLINTBEGIN(bugprone-macro-parentheses): the arguments are not expressions.
 #define LOCK_AS(Type, name, members, lock, unlock) \
   template <bool kBroken>                          \
   struct Type : Plainly {                          \
@@ -50,6 +51,7 @@ using std::chrono_literals::operator""ms;
     members;                                       \
   };                                               \
   TWINS(name, Type)
+// NOLINTEND(bugprone-macro-parentheses)
 
 struct PthreadSpinLock {
   PthreadSpinLock() { pthread_spin_init(&lock, 0); }

@@ -71,8 +71,10 @@ class Slots {
 #define SLOTS_TARGET(name, How) CRASHLINE_TARGET(name, Slots<How>, crashline::SetSpec)
 
 // `How<false>` is correct, and `How<true>` has the bug.
+// NOLINTBEGIN(bugprone-macro-parentheses): the arguments are not expressions.
 #define TWINS(name, How)                                         \
   CRASHLINE_TARGET(name, Slots<How<false>>, crashline::SetSpec); \
   CRASHLINE_TARGET(name "/broken", Slots<How<true>>, crashline::SetSpec)
+// NOLINTEND(bugprone-macro-parentheses)
 
 #endif  // CRASHLINE_TESTS_HARNESS_TARGETS_SLOTS_H_
