@@ -14,9 +14,10 @@
 namespace crashline::harness {
 namespace {
 
-// NOLINTNEXTLINE(misc-redundant-expression): the two names must agree.
+// NOLINTBEGIN(misc-redundant-expression): the two libraries must agree.
 static_assert(PMEM_F_MEM_NODRAIN == PMEM2_F_MEM_NODRAIN &&
               PMEM_F_MEM_NOFLUSH == PMEM2_F_MEM_NOFLUSH);
+// NOLINTEND(misc-redundant-expression)
 
 void Flush(const void* address, size_t size) {
   if (Process::current() != nullptr) return Here().WriteBack(AddressOf(address), size, CallPlace());
