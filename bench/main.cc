@@ -1,4 +1,4 @@
-// Every figure of docs/performance.md, from one run.
+// The figures of docs/performance.md, from one run.
 
 #include <algorithm>
 #include <iostream>
