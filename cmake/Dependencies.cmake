@@ -3,7 +3,7 @@ find_package(Boost REQUIRED)
 find_package(CLI11 REQUIRED)
 find_package(nlohmann_json REQUIRED)
 find_package(Threads REQUIRED)
-find_library(CRASHLINE_LIBPMEM pmem REQUIRED)
+find_path(CRASHLINE_LIBPMEM_HEADERS libpmem.h REQUIRED)
 find_path(CRASHLINE_LIBPMEM2_HEADERS libpmem2.h REQUIRED)
 
 # Any compiler can build Crashline itself. Targets are compiled by this Clang.

@@ -4,6 +4,7 @@ crashline_add_layer(
           annotations.cc
           chain.cc
           chain_judging.cc
+          conflicts.cc
           depth_first.cc
           era_record.cc
           explorer.cc
@@ -40,5 +41,5 @@ crashline_add_layer(
           runtime/threads.cc
           runtime/time.cc
   USES crashline_oracles crashline_shadow_pm Boost::headers absl::flat_hash_set
-       ${CRASHLINE_BOOST_CONTEXT} ${CRASHLINE_LIBPMEM} Threads::Threads)
+       ${CRASHLINE_BOOST_CONTEXT} ${CMAKE_DL_LIBS} Threads::Threads)
 crashline_precompile(crashline_harness)

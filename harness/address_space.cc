@@ -36,8 +36,6 @@ absl::Status MapVolatileMemoryOnce() {
     if (absl::Status status = Map(area, PROT_READ | PROT_WRITE, MAP_FIXED_NOREPLACE); !status.ok())
       return status;
   }
-  for (uintptr_t stack = kStacks.begin; stack < kStacks.end(); stack += kStackBytes)
-    Protect({stack, kStackGuardBytes}, PROT_NONE);
   return absl::OkStatus();
 }
 
@@ -50,6 +48,15 @@ Area Globals() {
 absl::Status MapVolatileMemory() {
   static const absl::Status* const kStatus = new absl::Status(MapVolatileMemoryOnce());
   return *kStatus;
+}
+
+Area OpenStack(int thread) {
+  static uint64_t guarded = 0;
+  const uintptr_t base = kStacks.begin + thread * kStackBytes;
+  const uint64_t bit = uint64_t{1} << thread;
+  if ((std::exchange(guarded, guarded | bit) & bit) == 0) Protect({base, kStackGuardBytes}, PROT_NONE);
+  // The offset keeps the stacks' tops out of each other's cache sets.
+  return {base + kStackGuardBytes, kStackBytes - kStackGuardBytes - thread % 8 * 7 * kLineBytes};
 }
 
 absl::Status MapPersistentMemory(uint64_t pool_bytes) {

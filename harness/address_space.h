@@ -57,6 +57,8 @@ Area Globals();
 
 // Safe to call again, and from a static constructor.
 absl::Status MapVolatileMemory();
+// The usable part of a thread's stack, with a guard below it.
+Area OpenStack(int thread);
 // Leaves all persistent memory zeroed, and the pool this large.
 absl::Status MapPersistentMemory(uint64_t pool_bytes);
 void SetPersistentMemoryWritable(bool writable);

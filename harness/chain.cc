@@ -144,6 +144,7 @@ bool Chain::Record(const Workload& workload, Chooser& chooser) {
   level.workload = &workload;
   level.moves.clear();
   level.fingerprint = 0;
+  level.last_return = UINT64_MAX;
   level.moment = {};
   level.state = Level::State::kRecorded;
   process_.scheduler().RecordInto(&level.moves, &level.fingerprint);
@@ -165,7 +166,10 @@ bool Chain::Record(const Workload& workload, Chooser& chooser) {
     Start<&Chain::Work>(thread);
     workers |= Bit(thread);
   }
-  return workers == 0 || RunLogged(workers, chooser);
+  if (workers != 0 && !RunLogged(workers, chooser)) return false;
+  // A return does not wait for non-temporal stores, but a crash may come after them.
+  level.last_return = level.record.end().number();
+  return process_.scheduler().Settle(chooser);
 }
 
 bool Chain::RunLogged(uint64_t threads, Chooser& chooser) {
@@ -174,7 +178,6 @@ bool Chain::RunLogged(uint64_t threads, Chooser& chooser) {
 
 bool Chain::ProbeLive() {
   if (observer_ != nullptr) observer_->OnEvent({.kind = Event::Kind::kProbe, .value = 0});
-  process_.SettleBuffers();
   Start<&Chain::AskProbe>(kMainThread);
   if (!Passes(process_.RunQuickly(Bit(kMainThread)), Phase::kLiveProbe)) return false;
   live_answers_.clear();

@@ -1,6 +1,7 @@
 #ifndef CRASHLINE_HARNESS_CHAIN_H_
 #define CRASHLINE_HARNESS_CHAIN_H_
 
+#include <algorithm>
 #include <cstdint>
 #include <deque>
 #include <memory>
@@ -105,6 +106,7 @@ class Chain {
     const Workload* workload = nullptr;
     std::vector<Move> moves = {};
     uint64_t fingerprint = 0;
+    uint64_t last_return = UINT64_MAX;  // Its moment, once there is one.
     Moment moment = {};
     enum class State : uint8_t { kFresh, kRecorded, kClosed } state = State::kFresh;
   };
@@ -112,7 +114,7 @@ class Chain {
   explicit Chain(const Settings& settings);
 
   static uint32_t FingerprintOf(const Level& level) {
-    return Mix(level.fingerprint, level.record.end().number()) | 1;
+    return Mix(level.fingerprint, std::min(level.last_return, level.record.end().number())) | 1;
   }
   void SetUp();
   Level NewLevel() const;

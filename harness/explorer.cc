@@ -115,13 +115,14 @@ class Explorer {
   }
 
   bool ExploreEra(const Scenario& start, const Workload& workload, bool may_crash, bool may_go_on) {
-    chooser_.Reset();
+    chooser_.Reset(workload.size(), may_crash);
     do {
       if (!MayContinue()) return false;
       if (!is_at_start_ && !GoTo(start)) return Settle();
       chooser_.BeginRun();
       judge_.Prepare(chain_);
       const bool finished = chain_.Record(workload, chooser_);
+      chooser_.EndRun(finished);
       const bool passes =
           !chain_.has_failed() && JudgeRun(CountCalls(workload), finished, may_crash, may_go_on);
       if (!passes && !Settle()) return false;

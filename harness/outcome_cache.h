@@ -75,11 +75,6 @@ class OutcomeCache {
   size_t size() const { return images_.size() + answers_.size() + reads_.size() / 8; }
 
  private:
-  // The keys are hashes already.
-  struct Identity {
-    size_t operator()(uint64_t hash) const { return hash; }
-  };
-
   // clear() would give the table's memory back, and the next era would grow it
   // again step by step.
   template <typename Map>
@@ -89,8 +84,8 @@ class OutcomeCache {
     map.reserve(std::min<size_t>(size, 1024));
   }
 
-  absl::flat_hash_map<uint64_t, Image, Identity> images_;
-  absl::flat_hash_map<uint64_t, uint32_t, Identity> outcome_indices_;
+  absl::flat_hash_map<uint64_t, Image, AlreadyMixed> images_;
+  absl::flat_hash_map<uint64_t, uint32_t, AlreadyMixed> outcome_indices_;
   std::vector<Outcome> outcomes_;
   std::vector<oracle::Completed> answers_;
   std::vector<shadow::CellId> reads_;

@@ -1,5 +1,6 @@
 #include "harness/pool_file.h"
 
+#include <dlfcn.h>
 #include <fcntl.h>
 #include <libpmem.h>
 #include <sys/mman.h>
@@ -16,6 +17,27 @@
 
 namespace crashline::harness {
 namespace {
+
+// Loaded on demand: it brings eight more libraries with it, and linking those
+// would take every other command longer than finding most bugs.
+struct Libpmem {
+  template <typename Function>
+  Function* Find(const char* name) const {
+    return handle == nullptr ? nullptr : reinterpret_cast<Function*>(dlsym(handle, name));
+  }
+
+  void* handle = dlopen("libpmem.so.1", RTLD_NOW);
+  decltype(pmem_map_file)* map_file = Find<decltype(pmem_map_file)>("pmem_map_file");
+  decltype(pmem_unmap)* unmap = Find<decltype(pmem_unmap)>("pmem_unmap");
+  decltype(pmem_errormsg)* errormsg = Find<decltype(pmem_errormsg)>("pmem_errormsg");
+  decltype(pmem_memset_persist)* memset_persist =
+      Find<decltype(pmem_memset_persist)>("pmem_memset_persist");
+};
+
+const Libpmem& Pmem() {
+  static const Libpmem kLibrary;
+  return kLibrary;
+}
 
 std::string PathOf(int descriptor) { return absl::StrCat("/proc/self/fd/", descriptor); }
 
@@ -34,6 +56,8 @@ bool IsDaxDevice(const struct stat& file) {
 }  // namespace
 
 absl::StatusOr<std::unique_ptr<PoolFile>> PoolFile::Create(std::string path, size_t bytes) {
+  if (Pmem().handle == nullptr)
+    return absl::UnavailableError("cannot load libpmem.so.1; install libpmem1");
   std::unique_ptr<PoolFile> pool(new PoolFile);
   pool->bytes_ = bytes;
   std::error_code ignored;
@@ -62,9 +86,9 @@ absl::StatusOr<std::unique_ptr<PoolFile>> PoolFile::Create(std::string path, siz
     return Cannot("create", path, std::strerror(error));
 
   int is_pmem = 0;
-  pool->own_mapping_ = pmem_map_file(PathOf(pool->descriptor_).c_str(), 0, 0, 0,
+  pool->own_mapping_ = Pmem().map_file(PathOf(pool->descriptor_).c_str(), 0, 0, 0,
                                      &pool->own_mapping_bytes_, &is_pmem);
-  if (pool->own_mapping_ == nullptr) return Cannot("map", path, pmem_errormsg());
+  if (pool->own_mapping_ == nullptr) return Cannot("map", path, Pmem().errormsg());
   if (pool->own_mapping_bytes_ < bytes)
     return Cannot("use", path, "it is smaller than --pool-size");
   const auto* data = static_cast<const char*>(pool->own_mapping_);
@@ -77,14 +101,14 @@ absl::StatusOr<std::unique_ptr<PoolFile>> PoolFile::Create(std::string path, siz
 
 PoolFile::~PoolFile() {
   if (must_zero_at_end_) Zero();
-  if (own_mapping_ != nullptr) pmem_unmap(own_mapping_, own_mapping_bytes_);
+  if (own_mapping_ != nullptr) Pmem().unmap(own_mapping_, own_mapping_bytes_);
   if (descriptor_ >= 0) close(descriptor_);
   if (!created_path_.empty()) unlink(created_path_.c_str());
 }
 
 void* PoolFile::Map() const {
   size_t bytes = 0;
-  void* anywhere = pmem_map_file(PathOf(descriptor_).c_str(), 0, 0, 0, &bytes, nullptr);
+  void* anywhere = Pmem().map_file(PathOf(descriptor_).c_str(), 0, 0, 0, &bytes, nullptr);
   if (anywhere == nullptr) return nullptr;
   // Raw pointers in the pool must mean the same in the next process.
   void* placed = mremap(anywhere, bytes, bytes, MREMAP_MAYMOVE | MREMAP_FIXED, kPool.begin);
@@ -93,7 +117,7 @@ void* PoolFile::Map() const {
 
 void PoolFile::Zero() const {
   if (is_pmem_ || fallocate(descriptor_, FALLOC_FL_ZERO_RANGE, 0, static_cast<off_t>(bytes_)) != 0)
-    pmem_memset_persist(own_mapping_, 0, bytes_);
+    Pmem().memset_persist(own_mapping_, 0, bytes_);
 }
 
 }  // namespace crashline::harness

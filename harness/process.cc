@@ -95,21 +95,6 @@ const Stop& Process::Run(uint64_t awaited, Chooser* chooser) {
   return stop;
 }
 
-void Process::SettleBuffers() {
-  if (memory_.buffered_threads() == 0) return;
-  std::vector<shadow::Piece> stores;
-  for (uint64_t left = memory_.buffered_threads(); left != 0; left &= left - 1) {
-    for (const auto& entry : memory_.buffer(std::countr_zero(left)).entries())
-      stores.push_back(entry.piece);
-  }
-  memory_.DiscardBuffers();
-  for (const shadow::Piece& piece : stores) {
-    volatile_.Remember(piece.address, piece.size);
-    piece.Apply();
-    scheduler_.NoteVisibleStore(piece.address);
-  }
-}
-
 uint64_t Process::Hash() const {
   uint64_t hash = scheduler_.Hash() + Mix(log_->hash() + unseen_hash_, volatile_hash_.value());
   for (uint64_t left = scheduler_.used_threads(); left != 0; left &= left - 1) {
@@ -138,6 +123,7 @@ void Process::NoteInput(uint64_t value) {
   Thread& thread = scheduler_.running();
   thread.hash = Mix(thread.hash, value);
   unseen_hash_ += Mix(value);
+  ++unseen_steps_;
   scheduler_.spin().NoteProgress();
 }
 

@@ -54,12 +54,12 @@ class Process final : private shadow::ShadowMemory::Listener {
   // A quick run of one function while the other threads stand still. It leaves
   // no trace in memory.
   const Stop& Inspect(int thread, void (*body)(void*), void* argument);
-  // Makes buffered stores visible, without logging them.
-  void SettleBuffers();
   void set_observer(Observer* observer) { observer_ = observer; }
   // Equal for two points of an era from which the same can happen.
   uint64_t Hash() const;
   uint64_t foreign_calls() const { return foreign_calls_; }
+  // Counts the steps that depend on more than their events show.
+  uint64_t unseen_steps() const { return unseen_steps_ + scheduler_.parks(); }
   // Whether the target has asked which thread it is on, so that they differ.
   bool tells_threads_apart() const { return tells_threads_apart_; }
 
@@ -165,6 +165,7 @@ class Process final : private shadow::ShadowMemory::Listener {
   uint32_t serial_ = 0;
   bool in_foreign_code_ = false;
   uint64_t foreign_calls_ = 0;
+  uint64_t unseen_steps_ = 0;
   bool tells_threads_apart_ = false;
 
   std::array<std::array<PendingWrite, kMaxPendingWrites>, shadow::kMaxThreads> pending_;

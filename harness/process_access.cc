@@ -50,6 +50,7 @@ Process::Reach Process::ReachOf(uintptr_t address) {
   if (owner != scheduler_.running_id() && !thread.stack_is_shared) {
     // The owner's stores to its stack have overtaken those in its buffer.
     memory_.DrainAll(owner);
+    ++unseen_steps_;
     thread.stack_is_shared = true;
   }
   return thread.stack_is_shared ? Reach::kSharedStack : Reach::kPrivate;
@@ -193,8 +194,10 @@ void Process::Write(uintptr_t address, const void* bytes, size_t size, const Pla
     std::memmove(reinterpret_cast<void*>(address), bytes, size);
     return;
   }
-  if (reach == Reach::kSharedStack || size > kMaxBufferedBytes)
+  if (reach == Reach::kSharedStack || size > kMaxBufferedBytes) {
     memory_.DrainAll(scheduler_.running_id());
+    ++unseen_steps_;
+  }
   Issue(address, static_cast<const uint8_t*>(bytes), size, WriteKind::kPlain, reach, place);
 }
 

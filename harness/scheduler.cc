@@ -23,12 +23,6 @@ constexpr int64_t kSpinCost = 16;
 
 Scheduler* entered_scheduler = nullptr;
 
-Area StackOf(int thread) {
-  // The offset keeps the stacks' tops out of each other's cache sets.
-  const uintptr_t base = kStacks.begin + thread * kStackBytes;
-  return {base + kStackGuardBytes, kStackBytes - kStackGuardBytes - thread % 8 * 7 * kLineBytes};
-}
-
 }  // namespace
 
 void Scheduler::Reset() { used_ = ready_ = parked_ = blocked_ = 0; }
@@ -68,7 +62,7 @@ void Scheduler::Start(int id, void (*body)(void*), void* argument) {
             .library_state = runs_again ? thread.library_state : 0};
   steps_[id] = {};
   spins_[id].Restart(++generation_);
-  fibers_[id].Start(StackOf(id), &Enter);
+  fibers_[id].Start(OpenStack(id), &Enter);
   used_ |= Bit(id);
   ready_ |= Bit(id);
 }
@@ -89,6 +83,16 @@ const Stop& Scheduler::Run(uint64_t awaited, Chooser* chooser) {
     harness_.SwitchTo(fibers_[first]);
   }
   return stop_;
+}
+
+bool Scheduler::Settle(Chooser& chooser) {
+  while (memory_.buffered_threads() != 0) {
+    const Move move = chooser.Choose({0, running_, false, steps_.data(), &memory_});
+    if (move.kind == Move::Kind::kAbandon) return false;
+    if (moves_ != nullptr) moves_->push_back(move);
+    memory_.Drain(move.thread, move.entry);
+  }
+  return true;
 }
 
 void Scheduler::Enter() {
@@ -159,6 +163,7 @@ void Scheduler::Yield() {
 }
 
 void Scheduler::Park(uint64_t wake_filter) {
+  ++parks_;
   running().wake_filter = wake_filter;
   ready_ &= ~Bit(running_);
   parked_ |= Bit(running_);

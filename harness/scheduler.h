@@ -67,6 +67,8 @@ class Scheduler {
   // Runs until the awaited threads are done. Without a chooser, threads take
   // turns in long slices and stores are visible at once.
   const Stop& Run(uint64_t awaited, Chooser* chooser);
+  // Empties the buffers in an order that the chooser picks. False if it gives up.
+  bool Settle(Chooser& chooser);
   void set_max_steps(uint64_t steps) { max_steps_ = steps; }
   // Where the chooser's moves and a hash of what it was offered go.
   void RecordInto(std::vector<Move>* moves, uint64_t* fingerprint) {
@@ -107,6 +109,9 @@ class Scheduler {
   // Equal for two points from which the threads would do the same.
   uint64_t Hash() const;
   uint64_t used_threads() const { return used_; }
+  uint64_t ready_threads() const { return ready_; }
+  // How often any thread has gone to sleep.
+  uint64_t parks() const { return parks_; }
   // Whether any run so far had a spin loop, or choices that the chooser was not offered.
   bool met_spin_loop() const { return met_spin_loop_; }
   bool overrode_chooser() const { return overrode_chooser_; }
@@ -148,6 +153,7 @@ class Scheduler {
   uint64_t choices_made_ = 0;
   uint64_t max_steps_ = 0;
   uint64_t generation_ = 0;
+  uint64_t parks_ = 0;
   bool met_spin_loop_ = false;
   bool overrode_chooser_ = false;
 };

@@ -76,7 +76,9 @@ class SpinDetector {
 
   // The read's entry, or else the older of the two in its bucket.
   Read& Find(const Place* place, uintptr_t address) {
-    Read* bucket = &reads_[2 * ((place->key + address) * kGoldenRatio >> 59)];
+    // An allocation may come before the thread has passed any place.
+    const uint64_t key = place == nullptr ? 0 : place->key;
+    Read* bucket = &reads_[2 * ((key + address) * kGoldenRatio >> 59)];
     if (Matches(bucket[0], place, address) || bucket[0].generation != generation_) return bucket[0];
     return Matches(bucket[1], place, address) || bucket[1].generation != generation_ ||
                    bucket[1].news < bucket[0].news

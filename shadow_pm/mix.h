@@ -30,6 +30,11 @@ constexpr uint64_t MixText(absl::string_view text) {
   return hash;
 }
 
+// The hasher for a table whose keys are hashes.
+struct AlreadyMixed {
+  size_t operator()(uint64_t hash) const { return hash; }
+};
+
 class Random {
  public:
   explicit Random(uint64_t seed = 0) : state_(Mix(seed)) {}

@@ -16,6 +16,12 @@ crashline_add_test(
   TARGETS targets/lock_free.cc "${PROJECT_SOURCE_DIR}/structures/harris_durable.cc"
           "${PROJECT_SOURCE_DIR}/structures/link_free_basic.cc")
 
+crashline_add_test(
+  depth_first_test OPTIMIZED
+  SOURCES depth_first_test.cc
+  USES crashline_harness
+  TARGETS targets/random_programs.cc)
+
 set(annotated harris_durable.cc link_free.cc link_free_basic.cc soft.cc)
 list(TRANSFORM annotated PREPEND "${PROJECT_SOURCE_DIR}/structures/")
 crashline_add_test(
