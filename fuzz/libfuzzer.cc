@@ -20,6 +20,8 @@ namespace {
 
 using harness::Scenario;
 
+constexpr int kTinyRuns = 50;
+
 class Glue {
  public:
   explicit Glue(LibFuzzerJob job)
@@ -48,8 +50,11 @@ class Glue {
     small.keys = std::min(small.keys, 2 + 2 * job_.session->settings().prefill);
     small.crashes = std::min(small.crashes, 1);
     for (int run = 0; run < job_.opening_runs; ++run) {
-      scenario_ = Mutator(target_, run % 8 == 7 ? job_.bounds : small, Mix(job_.opening_seed, run))
-                      .Generate();
+      Mutator mutator(target_, run % 16 == 15 ? job_.bounds : small, Mix(job_.opening_seed, run));
+      // There are few scenarios of two calls, and they are soon used up.
+      do {
+        scenario_ = mutator.Generate();
+      } while (run >= kTinyRuns && scenario_.Calls() < std::min(small.calls, 3));
       text_ = header_;
       AppendScenario(scenario_, target_.spec(), text_);
       FeatureSet::ClearCounters();

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "harness/schedule_chooser.h"
 #include "harness/workloads.h"
 
 namespace crashline::fuzz {
@@ -9,7 +10,6 @@ namespace crashline::fuzz {
 using harness::Crash;
 using harness::Era;
 using harness::Scenario;
-using Strategy = harness::Schedule::Strategy;
 
 Scenario Mutator::Generate() {
   Scenario scenario;
@@ -25,8 +25,10 @@ Scenario Mutator::Generate() {
     era.workload.resize(threads);
     Reschedule(era);
   }
-  for (int calls = 1 + SmallUpTo(bounds_.calls); calls > 0; --calls) {
-    Call call = harness::RandomCall(target_, keys, random_);
+  const int calls = 1 + SmallUpTo(bounds_.calls);
+  for (int index = 0; index < calls; ++index) {
+    // Little happens in an empty structure.
+    Call call = harness::RandomCall(target_, keys, random_, index == 0 && !random_.OneIn(4));
     if (target_.spec().operations()[call.operation].first == Argument::kKey)
       call.args[0] += skipped_keys;
     Pick(Pick(scenario.eras).workload).push_back(call);
@@ -147,7 +149,7 @@ int Mutator::SmallUpTo(int limit) {
 void Mutator::Reschedule(Era& era) {
   // Part of a script stays, so that a saved failure leads to its neighbours.
   era.schedule.script.resize(random_.Below(era.schedule.script.size() + 1));
-  era.schedule.strategy = random_.OneIn(4) ? Strategy::kPct : Strategy::kRandom;
+  era.schedule.strategy = harness::RandomStrategy(random_);
   era.schedule.seed = Seed();
 }
 

@@ -4,6 +4,7 @@
 
 #include "fuzz/status_macros.h"
 #include "harness/explorer.h"
+#include "harness/schedule_chooser.h"
 
 namespace crashline::fuzz {
 namespace {
@@ -26,10 +27,8 @@ Scenario Reshuffled(Scenario scenario, Random& random) {
     const bool is_last = &era == &scenario.eras.back();
     // An earlier era's crash may be a rare one, so it often stays.
     if (!is_last && random.OneIn(2)) continue;
-    era.schedule = {.script = {},
-                    .strategy = random.OneIn(4) ? harness::Schedule::Strategy::kPct
-                                                : harness::Schedule::Strategy::kRandom,
-                    .seed = random.Next()};
+    era.schedule = {
+        .script = {}, .strategy = harness::RandomStrategy(random), .seed = random.Next()};
     if (era.crash.kind != Crash::Kind::kNone)
       era.crash = {.kind = is_last ? Crash::Kind::kEvery : Crash::Kind::kSeeded,
                    .seed = random.Next()};

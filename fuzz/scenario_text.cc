@@ -1,6 +1,7 @@
 // A case's scenario, to and from text.
 
 #include <algorithm>
+#include <array>
 
 #include "fuzz/case_file.h"
 #include "fuzz/line_reader.h"
@@ -17,6 +18,9 @@ using Strategy = harness::Schedule::Strategy;
 
 constexpr size_t kMaxMoves = 4'000'000;
 constexpr size_t kMaxLosses = 1'000'000;
+
+// By Strategy. The first is what an era has if it names none.
+constexpr std::array<absl::string_view, 4> kStrategies = {"", "random", "pct", "stall"};
 
 class ScenarioParser {
  public:
@@ -47,8 +51,9 @@ class ScenarioParser {
       ReadThread(era.workload);
     } else if (key == "moves") {
       while (reader_.HasMore()) ReadMoves(era.schedule.script);
-    } else if (key == "random" || key == "pct") {
-      era.schedule.strategy = key == "pct" ? Strategy::kPct : Strategy::kRandom;
+    } else if (const auto* word = std::find(kStrategies.begin() + 1, kStrategies.end(), key);
+               word != kStrategies.end()) {
+      era.schedule.strategy = static_cast<Strategy>(word - kStrategies.begin());
       era.schedule.seed = reader_.Number("a seed");
     } else if (key == "fingerprint") {
       era.schedule.fingerprint = reader_.Number("a fingerprint", UINT32_MAX);
@@ -186,7 +191,7 @@ void AppendEra(const Era& era, const oracle::Spec& spec, std::string& text) {
   }
   AppendScript(era.schedule.script, text);
   if (era.schedule.strategy != Strategy::kSteady) {
-    absl::StrAppend(&text, era.schedule.strategy == Strategy::kPct ? "  pct " : "  random ",
+    absl::StrAppend(&text, "  ", kStrategies[static_cast<int>(era.schedule.strategy)], " ",
                     era.schedule.seed, "\n");
   }
   if (era.schedule.fingerprint != 0)

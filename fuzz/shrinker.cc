@@ -66,7 +66,7 @@ class Shrinker {
   void SearchSmaller() {
     SearchBelow({best_.scenario.Calls(), best_.scenario.Threads()}, best_.scenario.Crashes());
     // The same size will do if it needs fewer crashes.
-    if (best_.scenario.Crashes() > 1)
+    if (best_.scenario.Crashes() > 0)
       SearchBelow({best_.scenario.Calls(), best_.scenario.Threads() + 1},
                   best_.scenario.Crashes() - 1);
   }

@@ -36,7 +36,7 @@ bool ScenarioRunner::RunUpToNextEra(const Scenario& scenario) {
 }
 
 bool ScenarioRunner::Record(const Era& era) {
-  ScheduleChooser chooser(era.schedule, CountCalls(era.workload));
+  ScheduleChooser chooser(era.schedule, era.workload);
   const bool finished = chain_.Record(era.workload, chooser);
   if (era.schedule.fingerprint != 0 && chain_.Fingerprint() != era.schedule.fingerprint)
     script_fitted_ = false;

@@ -13,7 +13,7 @@ namespace crashline::harness {
 using Workload = std::vector<std::vector<Call>>;
 
 struct Schedule {
-  enum class Strategy : uint8_t { kSteady, kRandom, kPct };
+  enum class Strategy : uint8_t { kSteady, kRandom, kPct, kStall };
 
   // These moves come first, and the strategy takes over where they end.
   std::vector<Move> script;

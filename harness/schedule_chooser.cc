@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <bit>
+#include <utility>
 
 namespace crashline::harness {
 namespace {
@@ -81,8 +82,45 @@ Move PctChooser::Choose(const Crossroads& crossroads) {
              : move;
 }
 
-ScheduleChooser::ScheduleChooser(const Schedule& schedule, int calls)
-    : schedule_(schedule), random_(schedule.seed), pct_(schedule.seed, calls) {}
+Move StallChooser::Choose(const Crossroads& crossroads) {
+  if (crossroads.published && calls_left_ <= 0 && (was_locked_ || !counts_only_locked_) &&
+      --stores_left_ == 0)
+    stalled_ |= Bit(thread_);
+  const uint64_t buffered = crossroads.memory->buffered_threads();
+  const uint64_t movable = crossroads.ready | buffered;
+  if ((movable & ~stalled_) == 0) stalled_ = 0;
+  if ((movable & ~stalled_ & Bit(thread_)) == 0) TurnTo(movable & ~stalled_);
+
+  was_locked_ = false;
+  if ((buffered & Bit(thread_)) != 0) return DrainAnyExit(crossroads, thread_, random_);
+  const Step::Kind step = crossroads.steps[thread_].kind;
+  was_locked_ = step == Step::Kind::kFence;
+  calls_left_ -= static_cast<int>(step == Step::Kind::kStart);
+  return Move::Run(thread_);
+}
+
+void StallChooser::TurnTo(uint64_t threads) {
+  thread_ = PickBit(threads, random_);
+  stores_left_ = 0;
+  const bool is_first_turn =
+      (std::exchange(had_turn_, had_turn_ | Bit(thread_)) & Bit(thread_)) == 0;
+  // Somebody has to get far enough to tell what it saw.
+  if (!is_first_turn || thread_ >= static_cast<int>(workload_.size()) ||
+      (std::has_single_bit(threads) && !random_.OneIn(4)))
+    return;
+  const uint64_t calls = workload_[thread_].size();
+  calls_left_ = static_cast<int64_t>(random_.OneIn(4) ? 1 + random_.Below(calls) : calls);
+  // Most structures publish a change with one of a call's first locked instructions.
+  counts_only_locked_ = random_.OneIn(2);
+  stores_left_ =
+      static_cast<int64_t>(1 + random_.Below(1 + random_.Below(counts_only_locked_ ? 3 : 16)));
+}
+
+ScheduleChooser::ScheduleChooser(const Schedule& schedule, const Workload& workload)
+    : schedule_(schedule),
+      random_(schedule.seed),
+      pct_(schedule.seed, CountCalls(workload)),
+      stall_(schedule.seed, workload) {}
 
 Move ScheduleChooser::Choose(const Crossroads& crossroads) {
   // A move that does not fit is skipped, which keeps most of a schedule useful
@@ -103,7 +141,13 @@ bool ScheduleChooser::TearsDescending() {
 Chooser& ScheduleChooser::strategy() {
   if (schedule_.strategy == Schedule::Strategy::kRandom) return random_;
   if (schedule_.strategy == Schedule::Strategy::kPct) return pct_;
+  if (schedule_.strategy == Schedule::Strategy::kStall) return stall_;
   return steady_;
+}
+
+Schedule::Strategy RandomStrategy(Random& random) {
+  using enum Schedule::Strategy;
+  return random.OneIn(2) ? kStall : random.OneIn(4) ? kPct : kRandom;
 }
 
 }  // namespace crashline::harness

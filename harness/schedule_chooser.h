@@ -57,10 +57,36 @@ class PctChooser final : public Chooser {
   int8_t demoted_ = 0;
 };
 
+// Runs the threads one after another, and stalls each just after one of its
+// stores, most often in its last call. The next thread then has all its calls
+// in which to rely on that store before it is durable.
+class StallChooser final : public Chooser {
+ public:
+  StallChooser(uint64_t seed, const Workload& workload) : random_(seed), workload_(workload) {}
+
+  Move Choose(const Crossroads& crossroads) override;
+  bool TearsDescending() override { return random_.OneIn(2); }
+
+ private:
+  void TurnTo(uint64_t threads);
+
+  Random random_;
+  const Workload& workload_;
+  uint64_t stalled_ = 0;
+  uint64_t had_turn_ = 0;
+
+  // Of the thread whose turn it is.
+  int thread_ = kMainThread;
+  int64_t calls_left_ = 0;   // To begin before its stores count.
+  int64_t stores_left_ = 0;  // Until it stalls; at 0 it never does.
+  bool counts_only_locked_ = false;
+  bool was_locked_ = false;  // Its last move.
+};
+
 // Follows a Schedule: its script while that fits, then its strategy.
 class ScheduleChooser final : public Chooser {
  public:
-  ScheduleChooser(const Schedule& schedule, int calls);
+  ScheduleChooser(const Schedule& schedule, const Workload& workload);
 
   Move Choose(const Crossroads& crossroads) override;
   bool TearsDescending() override;
@@ -73,7 +99,10 @@ class ScheduleChooser final : public Chooser {
   SteadyChooser steady_;
   RandomChooser random_;
   PctChooser pct_;
+  StallChooser stall_;
 };
+
+Schedule::Strategy RandomStrategy(Random& random);
 
 }  // namespace crashline::harness
 

@@ -45,7 +45,7 @@ void Scheduler::Restore(const Snapshot& snapshot) {
     steps_[saved.id] = saved.step;
     fibers_[saved.id] = saved.fiber;
     saved.fiber.RestoreStack(saved.stack);
-    spins_[saved.id].Restart(++generation_);
+    spins_[saved.id]->Restart(++generation_);
   }
   used_ = snapshot.used;
   ready_ = snapshot.ready;
@@ -61,7 +61,8 @@ void Scheduler::Start(int id, void (*body)(void*), void* argument) {
             .thread_locals = runs_again ? thread.thread_locals : 0,
             .library_state = runs_again ? thread.library_state : 0};
   steps_[id] = {};
-  spins_[id].Restart(++generation_);
+  if (spins_[id] == nullptr) spins_[id] = std::make_unique<SpinDetector>();
+  spins_[id]->Restart(++generation_);
   fibers_[id].Start(OpenStack(id), &Enter);
   used_ |= Bit(id);
   ready_ |= Bit(id);

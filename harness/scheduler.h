@@ -3,6 +3,7 @@
 
 #include <array>
 #include <cstdint>
+#include <memory>
 #include <string>
 #include <utility>
 #include <vector>
@@ -79,7 +80,7 @@ class Scheduler {
   int running_id() const { return running_; }
   Thread& running() { return threads_[running_]; }
   Thread& thread(int id) { return threads_[id]; }
-  SpinDetector& spin() { return spins_[running_]; }
+  SpinDetector& spin() { return *spins_[running_]; }
   bool is_choosing() const { return chooser_ != nullptr; }
 
   // Returns when it is this thread's turn to take the step.
@@ -131,7 +132,8 @@ class Scheduler {
   std::array<Thread, shadow::kMaxThreads> threads_;
   std::array<Step, shadow::kMaxThreads> steps_;
   std::array<Fiber, shadow::kMaxThreads> fibers_;
-  std::array<SpinDetector, shadow::kMaxThreads> spins_;
+  // Made on first use, as touching them all would slow every command's start.
+  std::array<std::unique_ptr<SpinDetector>, shadow::kMaxThreads> spins_;
   Fiber harness_;
 
   // A bit for each thread. A used one that is in none of the others is done.

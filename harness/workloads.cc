@@ -87,10 +87,11 @@ Call CallWith(const oracle::Spec& spec, uint32_t operation, uint64_t key, uint64
            argument(spec.operations()[operation].second)}};
 }
 
-Call RandomCall(const Target& target, int keys, Random& random) {
+Call RandomCall(const Target& target, int keys, Random& random, bool should_add) {
   const absl::Span<const Operation> operations = target.spec().operations();
   // The first operation adds to the structure, and the others need something there.
-  auto index = static_cast<uint32_t>(random.OneIn(5) ? 0 : random.Below(operations.size()));
+  auto index =
+      static_cast<uint32_t>(should_add || random.OneIn(5) ? 0 : random.Below(operations.size()));
   while (!target.Offers(index)) index = random.Below(operations.size());
   const auto argument = [&](Argument kind) {
     return kind == Argument::kKey ? 1 + random.Below(keys) : 0;

@@ -16,7 +16,7 @@ uint64_t NumberValues(const oracle::Spec& spec, Workload& workload, uint64_t nex
 
 // With `key` and `value` in whichever arguments take them.
 Call CallWith(const oracle::Spec& spec, uint32_t operation, uint64_t key, uint64_t value);
-Call RandomCall(const Target& target, int keys, Random& random);
+Call RandomCall(const Target& target, int keys, Random& random, bool should_add = false);
 
 struct WorkloadShape {
   int threads;  // Exactly this many, none of them idle.

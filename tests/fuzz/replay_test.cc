@@ -57,8 +57,13 @@ TEST_F(ReplayTest, AFolderHoldsCasesThatShouldFailAndCasesThatShouldPass) {
 }
 
 TEST_F(ReplayTest, ShrinkKeepsTheOriginal) {
-  const auto found = CrashlineJson(
-      {"fuzz", "harris-durable", "--drop", "trim.curr", "--calls", "16", "--no-shrink"}, 1);
+  nlohmann::json found = {{"calls", 0}};
+  // Many a case is minimal as it is found.
+  for (int seed = 1; seed <= 20 && found["calls"] <= 3; ++seed) {
+    found = CrashlineJson({"fuzz", "harris-durable", "--drop", "trim.curr", "--calls", "16",
+                           "--no-shrink", "--seed", std::to_string(seed)},
+                          1);
+  }
   const std::string path = found["case"];
   const std::string saved = ReadFile(folder_ / path);
   const auto shrunk = CrashlineJson({"shrink", path}, 1);
