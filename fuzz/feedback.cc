@@ -64,12 +64,18 @@ void FeatureSet::ClearCounters() {
   uint8_t* seen = seen_.data();
   for (const absl::Span<uint8_t> counters :
        {harness::EdgeCounters(), absl::MakeSpan(persistence_counters)}) {
-    for (const uint8_t *count = counters.data(), *end = count + counters.size(); count < end;
-         ++count, ++seen) {
-      if (*count == 0 || (*seen & RangeBit(*count)) != 0) continue;
-      *seen |= RangeBit(*count);
+    for (size_t index = 0; index < counters.size(); ++index) {
+      // Most are zero.
+      if (uint64_t word = 0; index % sizeof(word) == 0 && index + sizeof(word) <= counters.size()) {
+        __builtin_memcpy(&word, counters.data() + index, sizeof(word));
+        if (word == 0) index += sizeof(word) - 1;
+      }
+      const uint8_t count = *(counters.data() + index);
+      if (count == 0 || (seen[index] & RangeBit(count)) != 0) continue;
+      seen[index] |= RangeBit(count);
       ++size_;
     }
+    seen += counters.size();
   }
   return size_ > before;
 }

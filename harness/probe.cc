@@ -117,7 +117,9 @@ bool Probe::Run(void* object, bool checks_invariant) {
     Result result;
     do {
       result = Ask(object, call);
-      answers_.push_back({call, result});
+      oracle::Completed& answer = answers_.emplace_back();
+      answer.call = call;
+      answer.result = result;
       hash_ = Mix(hash_ + result.value()) + static_cast<int>(result.kind());
     } while (repeats-- > 0 && result.kind() == Result::Kind::kNumber);
   }

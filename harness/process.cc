@@ -13,11 +13,11 @@ namespace crashline::harness {
 namespace {
 
 constexpr std::array<uint8_t, kWatchEntries> kWatchNothing = {};
-
-const uint8_t* WatchEverything() {
-  static const auto* const kTable = new std::vector<uint8_t>(kWatchEntries, 1);
-  return kTable->data();
-}
+constexpr auto kWatchEverything = [] {
+  std::array<uint8_t, kWatchEntries> table = {};
+  for (size_t entry = 0; entry < kWatchEntries; ++entry) table[entry] = 1;
+  return table;
+}();
 
 }  // namespace
 
@@ -64,14 +64,15 @@ const Stop& Process::RunLogged(uint64_t awaited, shadow::PersistLog& log, Choose
   log_ = &log;
   memory_.set_log(&log);
   listening_ = observer_;
-  crashline_rt_fast_path.watch = WatchEverything();
+  crashline_rt_fast_path.watch = kWatchEverything.data();
   return Run(awaited, &chooser);
 }
 
 const Stop& Process::RunQuickly(uint64_t awaited) {
   log_ = nullptr;
   listening_ = observer_ != nullptr && observer_->watches_probes() ? observer_ : nullptr;
-  crashline_rt_fast_path.watch = listening_ != nullptr ? WatchEverything() : watch_.table();
+  crashline_rt_fast_path.watch =
+      listening_ != nullptr ? kWatchEverything.data() : ReadWatch::table();
   return Run(awaited, nullptr);
 }
 

@@ -14,6 +14,11 @@ namespace crashline::harness {
 // each such line leaves the inline fast path.
 class ReadWatch {
  public:
+  ReadWatch() = default;
+  ReadWatch(const ReadWatch&) = delete;
+  ReadWatch& operator=(const ReadWatch&) = delete;
+  ~ReadWatch() { Watch(nullptr); }
+
   // Watches the log's cells instead of the last log's; null for none.
   void Watch(const shadow::PersistLog* log);
   // Forgets the reads so far.
@@ -28,7 +33,7 @@ class ReadWatch {
   void NoteEverything();
 
   const std::vector<shadow::CellId>& cells_read() const { return read_; }
-  const uint8_t* table() const { return table_.data(); }
+  static const uint8_t* table() { return table_.data(); }
 
  private:
   void NoteLine(uintptr_t line);
@@ -36,7 +41,8 @@ class ReadWatch {
 
   const shadow::PersistLog* log_ = nullptr;
   // How many unread cells share the entry. At its maximum it stays there.
-  std::array<uint8_t, kWatchEntries> table_ = {};
+  // It is static so that only the pages in use are touched; one process exists at a time.
+  static inline std::array<uint8_t, kWatchEntries> table_ = {};
   std::vector<uint32_t> entries_;  // By cell.
   std::vector<uint8_t> is_read_;   // By cell.
   std::vector<shadow::CellId> read_;

@@ -43,7 +43,10 @@ class VolatileMemory {
     RememberValue(address, size, shadow::Peek(address, size));
   }
   void RememberValue(uintptr_t address, size_t size, uint64_t value) {
-    undo_.push_back({address | size << kSizeShift, value});
+    // In place: copying a temporary would stall on the stores that built it.
+    Undo& undo = undo_.emplace_back();
+    undo.address_and_size = address | size << kSizeShift;
+    undo.value = value;
   }
   // Uninstrumented code is about to run, so everything has to be reset.
   void ExpectUnseenWrites() { unseen_writes_ = true; }

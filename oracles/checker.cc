@@ -132,9 +132,13 @@ uint64_t Checker::HashSurvivors() {
 
 Checker::Partition& Checker::PartitionOf(const Call& call) {
   const uint64_t key = partitioned_ ? call.args[0] : 0;
-  const auto [entry, is_new] = indices_.try_emplace(key, partitions_.size());
-  if (is_new) partitions_.push_back({key, Frontier(*spec_, criterion_)});
-  return partitions_[entry->second];
+  uint32_t& index = recent_[key % recent_.size()];
+  if (index >= partitions_.size() || partitions_[index].key != key) {
+    const auto [entry, is_new] = indices_.try_emplace(key, partitions_.size());
+    if (is_new) partitions_.push_back({key, Frontier(*spec_, criterion_)});
+    index = entry->second;
+  }
+  return partitions_[index];
 }
 
 const States& Checker::SurvivorsOf(Partition& partition) {

@@ -1,6 +1,7 @@
 #ifndef CRASHLINE_ORACLES_CHECKER_H_
 #define CRASHLINE_ORACLES_CHECKER_H_
 
+#include <array>
 #include <cstdint>
 #include <memory>
 #include <optional>
@@ -62,7 +63,8 @@ class Checker {
   bool partitioned_;
   std::vector<Partition> partitions_;
   absl::flat_hash_map<uint64_t, uint32_t> indices_;
-  std::vector<uint32_t> restless_;  // Those that a crash may change.
+  std::array<uint32_t, 16> recent_ = {};  // Guesses at indices_, by a key's low bits.
+  std::vector<uint32_t> restless_;        // Those that a crash may change.
   uint64_t probe_serial_ = 0;
   bool overflowed_ = false;
 };
