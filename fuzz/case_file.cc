@@ -57,12 +57,9 @@ void ReadSetting(LineReader& reader, absl::string_view key, Header& header) {
     header.settled.expects_violation = verdict == "violation";
     if (verdict != "violation" && verdict != "none")
       reader.Fail("a case expects 'violation' or 'none', not ", Quote(verdict));
+  } else if (const std::optional<Treatment> change = FindChange(key)) {
+    header.sites.emplace_back(reader.Rest(), *change);
   } else {
-    for (const Treatment treatment :
-         {Treatment::kDrop, Treatment::kClwbFenced, Treatment::kClwbUnfenced}) {
-      if (key == NameOf(treatment))
-        return static_cast<void>(header.sites.emplace_back(reader.Rest(), treatment));
-    }
     reader.Fail("unknown setting ", Quote(key.empty() ? reader.Rest() : key));
   }
 }
@@ -99,6 +96,13 @@ absl::StatusOr<Header> ParseHeader(absl::string_view text) {
 absl::string_view NameOf(Treatment treatment) {
   constexpr std::array<absl::string_view, 4> kNames = {"keep", "drop", "clwb", "clwb-unfenced"};
   return kNames[static_cast<int>(treatment)];
+}
+
+std::optional<Treatment> FindChange(absl::string_view name) {
+  for (const Treatment change : harness::kChanges) {
+    if (NameOf(change) == name) return change;
+  }
+  return std::nullopt;
 }
 
 absl::StatusOr<Case> ParseCase(absl::string_view text) {

@@ -50,6 +50,7 @@ absl::StatusOr<harness::Scenario> ParseScenario(absl::string_view text,
 
 // "drop", "clwb" and "clwb-unfenced", in cases and as flags.
 absl::string_view NameOf(harness::Treatment treatment);
+std::optional<harness::Treatment> FindChange(absl::string_view name);
 
 }  // namespace crashline::fuzz
 

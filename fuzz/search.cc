@@ -33,7 +33,12 @@ constexpr int kOpeningRuns = 2000;
 class Search {
  public:
   explicit Search(const SearchOptions& options)
-      : options_(options), slots_(options.jobs), reached_(harness::AllPlaces().size()) {}
+      : options_(options),
+        slots_(options.jobs),
+        inputs_(options.jobs * kMaxInputBytes),
+        reached_(harness::AllPlaces().size()) {
+    for (int job = 0; job < options.jobs; ++job) slots_[job].input = &inputs_[job * kMaxInputBytes];
+  }
 
   absl::StatusOr<SearchResult> Fuzz() {
     if (!options_.corpus.empty()) {
@@ -48,11 +53,11 @@ class Search {
  private:
   // The parent reads these while the worker writes them; a torn figure only
   // shows in one line of progress.
-  struct Slot {
+  struct alignas(2 * kLineBytes) Slot {
     Progress progress;
     bool met_spin_loop = false;
+    char* input = nullptr;  // What it is running.
     size_t input_bytes = 0;
-    char input[kMaxInputBytes];
   };
 
   struct Control {
@@ -91,7 +96,8 @@ class Search {
     for (const WorkerReport::Message& message : report.messages) {
       if (message.topic == kError) return BadInput(message.text);
       if (message.topic == kGap) {
-        result_.gap = message.text;
+        if (result_.gap.empty() || message.text != harness::kOutOfExecutions)
+          result_.gap = message.text;
         continue;
       }
       const std::pair<absl::string_view, absl::string_view> parts =
@@ -257,6 +263,7 @@ class Search {
   std::unique_ptr<harness::Session> session_;
   std::vector<Scenario> seeds_;
   SharedArray<Slot> slots_;
+  SharedArray<char> inputs_;
   SharedArray<Control> control_{1};
   SharedArray<uint8_t> reached_;  // By place.
   absl::flat_hash_set<std::string> causes_;

@@ -54,7 +54,8 @@ Area OpenStack(int thread) {
   static uint64_t guarded = 0;
   const uintptr_t base = kStacks.begin + thread * kStackBytes;
   const uint64_t bit = uint64_t{1} << thread;
-  if ((std::exchange(guarded, guarded | bit) & bit) == 0) Protect({base, kStackGuardBytes}, PROT_NONE);
+  if ((std::exchange(guarded, guarded | bit) & bit) == 0)
+    Protect({base, kStackGuardBytes}, PROT_NONE);
   // The offset keeps the stacks' tops out of each other's cache sets.
   return {base + kStackGuardBytes, kStackBytes - kStackGuardBytes - thread % 8 * 7 * kLineBytes};
 }

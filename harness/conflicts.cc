@@ -46,7 +46,8 @@ void Conflicts::Compare(Access& first, Access& second) {
   first.rivals |= second.itself;
   second.rivals |= first.itself;
   const Place* quiet_place = first.is_write ? second.quiet_place : first.quiet_place;
-  if (quiet_place != nullptr && !std::has_single_bit(first.threads | second.threads)) MarkRacy(quiet_place);
+  if (quiet_place != nullptr && !std::has_single_bit(first.threads | second.threads))
+    MarkRacy(quiet_place);
 }
 
 }  // namespace crashline::harness

@@ -21,7 +21,9 @@ struct Footprint {
   static constexpr Footprint AnyRead() { return {~uint64_t{0}, 0}; }
   static constexpr Footprint Anything() { return {~uint64_t{0}, ~uint64_t{0}}; }
 
-  bool Meets(Footprint other) const { return ((reads & other.reads) | (writes & other.writes)) != 0; }
+  bool Meets(Footprint other) const {
+    return ((reads & other.reads) | (writes & other.writes)) != 0;
+  }
   Footprint& operator|=(Footprint other) {
     reads |= other.reads;
     writes |= other.writes;
@@ -40,7 +42,9 @@ class Conflicts {
   void Clear();
   Id Read(Area bytes, int thread) { return Note(bytes, nullptr, false, thread); }
   Id Write(Area bytes, int thread) { return Note(bytes, nullptr, true, thread); }
-  void ReadQuietly(Area bytes, const Place* place, int thread) { Note(bytes, place, false, thread); }
+  void ReadQuietly(Area bytes, const Place* place, int thread) {
+    Note(bytes, place, false, thread);
+  }
 
   Footprint FootprintOf(Id id) const { return accesses_[id].itself; }
   // Those that do not commute with it.

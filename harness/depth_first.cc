@@ -43,8 +43,7 @@ void DepthFirstChooser::EndRun(bool finished) {
 
 // Whether something that the search took for granted has turned out false.
 bool DepthFirstChooser::MustRestart() const {
-  return conflicts_.found_race() ||
-         had_foreign_code_ != (chain_.process().foreign_calls() > 0);
+  return conflicts_.found_race() || had_foreign_code_ != (chain_.process().foreign_calls() > 0);
 }
 
 bool DepthFirstChooser::Advance() {
@@ -182,11 +181,11 @@ void DepthFirstChooser::OfferMoves(const Crossroads& crossroads) {
     const shadow::StoreBuffer& buffer = crossroads.memory->buffer(thread);
     for (uint64_t exits = buffer.Exits(); exits != 0; exits &= exits - 1) {
       // A buffer need not wait for a non-temporal store.
-      Offer({.move = Move::Drain(thread, std::countr_zero(exits)),
-             .needs_drain = true,
-             .may_suffice =
-                 buffer.entries()[0].kind != shadow::StoreBuffer::Kind::kNonTemporalStore},
-            buffer.entries()[0].piece.place);
+      Offer(
+          {.move = Move::Drain(thread, std::countr_zero(exits)),
+           .needs_drain = true,
+           .may_suffice = buffer.entries()[0].kind != shadow::StoreBuffer::Kind::kNonTemporalStore},
+          buffer.entries()[0].piece.place);
     }
     if ((crossroads.ready & Bit(thread)) == 0 || crossroads.AwaitsDrain(thread) ||
         LeadsWithFlush(crossroads, thread))
@@ -207,9 +206,9 @@ void DepthFirstChooser::Offer(Option option, const Place* place) {
   option.score = entry->second;
   // What uninstrumented code writes is not seen, so it may race with anything.
   option.may_suffice &= !had_foreign_code_;
-  const auto later =
-      std::find_if(options_.begin() + path_.back().first_option, options_.end(),
-                   [&](const Option& other) { return scores_[other.score] < scores_[option.score]; });
+  const auto later = std::find_if(
+      options_.begin() + path_.back().first_option, options_.end(),
+      [&](const Option& other) { return scores_[other.score] < scores_[option.score]; });
   options_.insert(later, option);
 }
 
@@ -258,7 +257,7 @@ void DepthFirstChooser::OnEvent(const Event& event) {
     conflicts_.MarkRacy(event.place);
   if (mover_ < 0) return;
   if (!has_move_ended_ && event.thread != options_[path_[mover_].option].move.thread) EndMove();
-const Area bytes = {event.address, event.size};
+  const Area bytes = {event.address, event.size};
   switch (event.kind) {
     case Event::Kind::kPersist:
       starting_ = -1;

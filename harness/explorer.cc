@@ -44,9 +44,7 @@ class Explorer {
     chain_.set_remembers_images(false);
     chain_.RemoveObserver(&chooser_);
     if (!status_.ok()) return status_;
-    if (result_.gap.empty() && chain_.process().scheduler().overrode_chooser()) {
-      result_.gap = "a call went on for so long that the rest of its schedules were not tried";
-    }
+    NoteUntriedSchedules();
     result_.met_spin_loop = chain_.process().scheduler().met_spin_loop();
     return result_;
   }
@@ -57,6 +55,7 @@ class Explorer {
       for (int threads = std::min(calls, 1); threads <= std::min(calls, bounds_.threads);
            ++threads) {
         if (Size{calls, threads} >= options_.below || !ExploreSize({calls, threads})) return;
+        NoteUntriedSchedules();
         if (result_.gap.empty()) result_.covered = {calls, threads};
       }
     }
@@ -203,10 +202,18 @@ class Explorer {
     return true;
   }
 
+  void NoteUntriedSchedules() {
+    if (result_.gap.empty() && chain_.process().scheduler().overrode_chooser())
+      result_.gap = "a call went on for so long that the rest of its schedules were not tried";
+  }
+
   bool MayContinue() {
-    if (chain_.counts().executions >= last_execution_ ||
-        (++work_ % kWorkBetweenPolls == 1 && options_.keep_going &&
-         !options_.keep_going(result_.covered))) {
+    if (chain_.counts().executions >= last_execution_) {
+      was_cut_short_ = true;
+      NoteUntriedSchedules();
+      if (result_.gap.empty()) result_.gap = kOutOfExecutions;
+    } else if (++work_ % kWorkBetweenPolls == 1 && options_.keep_going &&
+               !options_.keep_going(result_.covered)) {
       was_cut_short_ = true;
       result_.gap = "it was cut short";
     }

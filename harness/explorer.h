@@ -45,6 +45,9 @@ struct ExploreOptions {
   std::function<bool(const Finding&)> on_finding = nullptr;
 };
 
+// The gap that max_executions leaves, if there is no other.
+inline constexpr char kOutOfExecutions[] = "it ran out of executions";
+
 struct Exploration {
   std::optional<Finding> finding;
   std::optional<Size> covered;

@@ -87,7 +87,7 @@ absl::StatusOr<std::unique_ptr<PoolFile>> PoolFile::Create(std::string path, siz
 
   int is_pmem = 0;
   pool->own_mapping_ = Pmem().map_file(PathOf(pool->descriptor_).c_str(), 0, 0, 0,
-                                     &pool->own_mapping_bytes_, &is_pmem);
+                                       &pool->own_mapping_bytes_, &is_pmem);
   if (pool->own_mapping_ == nullptr) return Cannot("map", path, Pmem().errormsg());
   if (pool->own_mapping_bytes_ < bytes)
     return Cannot("use", path, "it is smaller than --pool-size");

@@ -20,6 +20,9 @@ enum class Treatment : uint8_t {
   kClwbUnfenced,  // Each flush turns into clwb, and the fences go.
 };
 
+inline constexpr Treatment kChanges[] = {Treatment::kDrop, Treatment::kClwbFenced,
+                                         Treatment::kClwbUnfenced};
+
 // By site name. A site that is not listed stays as written.
 using Placement = std::map<std::string, Treatment>;
 

@@ -55,12 +55,8 @@ absl::Status ApplyChanges(absl::string_view changes, harness::Settings& settings
   for (const absl::string_view change : absl::StrSplit(changes, ',')) {
     const std::pair<absl::string_view, absl::string_view> parts =
         absl::StrSplit(absl::StripAsciiWhitespace(change), absl::MaxSplits('=', 1));
-    constexpr std::array kTreatments = {Treatment::kDrop, Treatment::kClwbFenced,
-                                        Treatment::kClwbUnfenced};
-    const auto* treatment =
-        std::find_if(kTreatments.begin(), kTreatments.end(),
-                     [&](Treatment each) { return NameOf(each) == parts.first; });
-    if (treatment == kTreatments.end())
+    const std::optional<Treatment> treatment = FindChange(parts.first);
+    if (!treatment)
       return BadInput(
           "--placement takes drop=SITE, clwb=SITE and clwb-unfenced=SITE, joined by commas, not ",
           Quote(change));
@@ -99,9 +95,8 @@ absl::StatusOr<std::vector<PlacementRow>> ChooseRows(const Options& options) {
     ASSIGN_OR_RETURN(const SiteProfile profile,
                      ProfileSites(settings, FuzzingBounds(options), options.seed));
     for (const SiteUse& use : profile.sites) {
-      if (use.flushes + use.fences == 0 && use.in_set_up > 0) continue;
-      for (const Treatment treatment :
-           {Treatment::kDrop, Treatment::kClwbFenced, Treatment::kClwbUnfenced}) {
+      if (use.is_set_up_only()) continue;
+      for (const Treatment treatment : harness::kChanges) {
         if (settings.placement.contains(use.site.name) ||
             (treatment != Treatment::kDrop && !options.with_clwb))
           continue;
@@ -244,21 +239,27 @@ CommandResult RunCompare(const Invocation& invocation) {
   const Options& options = invocation.options;
   ASSIGN_OR_RETURN(std::vector<PlacementRow> rows, ChooseRows(options));
   const TrialPlan plan = PlanFor(invocation);
-  AddPlan(plan, invocation.json);
   Json& listed = invocation.json["rows"] = Json::array();
   Outcome outcome = Outcome::kNone;
+  TrialPlan common = plan;  // What every row that holds was taken through.
   for (PlacementRow& row : rows) {
     if (!WasInterrupted()) RETURN_IF_ERROR(Measure(invocation, plan, row));
     listed.push_back(RowJson(row, plan));
+    if (int& calls = common.exploring.bounds.calls; row.outcome == Outcome::kNone)
+      calls = std::min(calls, row.explored_calls);
     if (outcome != Outcome::kViolation &&
         (row.outcome == Outcome::kInconclusive ||
          (row.outcome == Outcome::kViolation && row.decides_status)))
       outcome = row.outcome;
   }
+  AddPlan(common, invocation.json);
   const std::string notes =
       absl::StrCat("Each row was ", DescribePlan(plan), " under ", rows[0].settings.model->name(),
-                   "; nothing is known beyond that. A row that names fewer calls ran out of "
-                   "executions; give --calls to lift the budget.\n",
+                   "; nothing is known beyond that.\n",
+                   common.exploring.bounds.calls == plan.exploring.bounds.calls
+                       ? ""
+                       : "A row that names fewer calls ran out of executions; give --calls to lift "
+                         "the budget.\n",
                    "Costs are flushes + fences for each call of one thread. Throughput is that of ",
                    kThroughputThreads, " real threads in DRAM, not of persistent memory.\n");
   invocation.console.Print(absl::StrCat(TextTable(rows).Text(), "\n", notes));

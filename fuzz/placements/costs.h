@@ -26,6 +26,8 @@ struct SiteUse {
   uint64_t on_clean_lines = 0;
   uint64_t outside_pool = 0;
   uint64_t idle_fences = 0;
+
+  bool is_set_up_only() const { return in_set_up > 0 && flushes + fences == 0; }
 };
 
 struct SiteProfile {

@@ -80,8 +80,7 @@ class Minimizer {
       const auto given = settings_.placement.find(use.site.name);
       if (given != settings_.placement.end() && given->second == harness::Treatment::kDrop)
         continue;
-      const bool is_set_up_only = use.in_set_up > 0 && use.flushes + use.fences == 0;
-      (is_set_up_only                    ? result_.set_up_only
+      (use.is_set_up_only()              ? result_.set_up_only
        : reached.contains(use.site.name) ? result_.sites
                                          : result_.never_reached)
           .push_back(use.site.name);

@@ -2,7 +2,6 @@
 
 #include "fuzz/shrinker.h"
 #include "fuzz/status_macros.h"
-#include "fuzz/workers.h"
 
 namespace crashline::fuzz {
 
@@ -15,7 +14,7 @@ absl::StatusOr<Trial> TryPlacement(const TrialPlan& plan, const harness::Setting
                  .counts = result.progress.counts,
                  .explored_calls = search.bounds.calls};
   const std::optional<harness::Size> covered = result.progress.covered;
-  if (search.max_executions && covered && !result.gap.empty() && !WasInterrupted()) {
+  if (covered && result.gap == harness::kOutOfExecutions) {
     const bool is_whole = covered->threads >= std::min(covered->calls, search.bounds.threads);
     const int calls = covered->calls - (is_whole ? 0 : 1);
     // Two calls are the least that show anything about threads.

@@ -151,6 +151,10 @@ int DeepFlush(const Extent* /*map*/, const void* address, size_t size) {
   return Persist(address, size);
 }
 
+// These are called through pointers, so their types must be exactly libpmem2's.
+void DrainMap() { Drain(); }
+void PersistMap(const void* address, size_t size) { Persist(address, size); }
+
 template <auto kFunction>
 auto FunctionOfMap() {
   return kFunction;
@@ -206,9 +210,9 @@ Models LibpmemModels() {
                                {"pmem2_map_get_address", MapAddress},
                                {"pmem2_map_get_size", MapSize},
                                {"pmem2_map_get_store_granularity", Granularity},
-                               {"pmem2_get_persist_fn", FunctionOfMap<Persist>},
+                               {"pmem2_get_persist_fn", FunctionOfMap<PersistMap>},
                                {"pmem2_get_flush_fn", FunctionOfMap<Flush>},
-                               {"pmem2_get_drain_fn", FunctionOfMap<Drain>},
+                               {"pmem2_get_drain_fn", FunctionOfMap<DrainMap>},
                                {"pmem2_get_memcpy_fn", FunctionOfMap<Copy>},
                                {"pmem2_get_memmove_fn", FunctionOfMap<Copy>},
                                {"pmem2_get_memset_fn", FunctionOfMap<Fill>}});

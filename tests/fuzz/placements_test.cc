@@ -110,6 +110,18 @@ TEST_F(PlacementsTest, CompareSetsAllTheVariantsSideBySide) {
   EXPECT_EQ(Find(rows, "target", "soft")["update_flushes"], 1);
 }
 
+TEST_F(PlacementsTest, CompareClaimsNoMoreThanItsBudgetCovered) {
+  const Words compare = {BuildPath("bin/crashline"), "compare", "--runs", "0", "--json", "soft"};
+  const Ran short_of_it = Run(compare + Words{"harris-flit"});
+  EXPECT_EQ(short_of_it.status, 0);
+  EXPECT_EQ(short_of_it.json()["bounds"]["calls"], 2);
+  EXPECT_THAT(short_of_it.json()["rows"][0]["bounds"], HasSubstr("3 calls"));
+  EXPECT_THAT(short_of_it.err, HasSubstr("ran out of executions"));
+  const Ran whole = Run(compare + Words{"link-free-basic"});
+  EXPECT_EQ(whole.json()["bounds"]["calls"], 3);
+  EXPECT_THAT(whole.err, testing::Not(HasSubstr("ran out of executions")));
+}
+
 TEST_F(PlacementsTest, CompareRefusesWhatItCannotCompare) {
   const Words compare = {BuildPath("bin/crashline"), "compare"};
   ExpectRefusal(compare + Words{"soft", "durable-queue"}, "one specification");

@@ -60,6 +60,18 @@ INSTANTIATE_TEST_SUITE_P(
       return Identifier(std::string(std::get<0>(info.param).target) + std::get<1>(info.param));
     });
 
+using CrashPointTest = ProgramTest;
+
+TEST_F(CrashPointTest, OneFollowsANonTemporalStoreThatOutlastsTheLastCall) {
+  for (const char* search : {"explore", "fuzz"}) {
+    const Words command = {TestProgram("targets-O2"), search, "--calls", "1", "--crashes", "1"};
+    const Words budget = search == std::string("fuzz") ? Words{"--runs", "100"} : Words{};
+    Json(command + budget + Words{"late-stream"}, 0);
+    const auto found = Json(command + budget + Words{"late-stream/broken"}, 1);
+    EXPECT_EQ(Json({command[0], "replay", found["case"]}, 1)["cases"][0]["schedule_fitted"], true);
+  }
+}
+
 using CriterionTest = ProgramTest;
 
 TEST_F(CriterionTest, ATargetMayBeBufferedButNotDurable) {

@@ -3,7 +3,7 @@
 function(add_parser_fuzzer name)
   cmake_parse_arguments(PARSE_ARGV 1 fuzzer "" "" "SOURCES;SEEDS")
   list(TRANSFORM fuzzer_SOURCES PREPEND "${PROJECT_SOURCE_DIR}/")
-  add_executable(${name} ${name}.cc "${PROJECT_SOURCE_DIR}/fuzz/files.cc" ${fuzzer_SOURCES})
+  add_executable(${name} ${name}.cc entry.cc "${PROJECT_SOURCE_DIR}/fuzz/files.cc" ${fuzzer_SOURCES})
   target_compile_options(${name} PRIVATE -O1 -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all)
   target_link_options(${name} PRIVATE -fsanitize=fuzzer,address,undefined)
   target_link_libraries(${name} PRIVATE crashline_fuzz)

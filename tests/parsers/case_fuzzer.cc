@@ -1,8 +1,8 @@
 #include <cstdlib>
 
 #include "absl/strings/str_replace.h"
+#include "entry.h"
 #include "fuzz/case_file.h"
-#include "fuzz/files.h"
 
 namespace {
 
@@ -17,8 +17,10 @@ bool RegisterStandIn() {
   return true;
 }
 
+}  // namespace
+
 // Whatever opens must be written so that it opens the same again.
-void Check(const std::string& text) {
+void CheckText(const std::string& text) {
   [[maybe_unused]] static const bool kIsRegistered = RegisterStandIn();
   // The stand-in has no sites, so with them nothing would get past the header.
   const auto first =
@@ -26,13 +28,4 @@ void Check(const std::string& text) {
   if (!first.ok()) return;
   const auto second = crashline::fuzz::ParseCase(FormatCase(*first));
   if (!second.ok() || second->scenario != first->scenario) std::abort();
-}
-
-}  // namespace
-
-extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data,
-                                      size_t size) {  // NOLINT(readability-identifier-naming)
-  const auto text = crashline::fuzz::DecodeText({reinterpret_cast<const char*>(data), size});
-  if (text.ok()) Check(*text);
-  return 0;
 }

@@ -89,6 +89,22 @@ struct SecondCrash : Plainly {
 };
 TWINS("second-crash", SecondCrash);
 
+// The store that recovery minds is a call's last, and is still buffered when it returns.
+template <bool kBroken>
+struct LateStream : Plainly {
+  void Start(Slot* slots, bool /*is_recovery*/) {
+    spare = &slots[200];
+    if (spare->words[0] != 0) std::abort();
+  }
+  void Unlock() {
+    mutex.unlock();
+    _mm_stream_si32(reinterpret_cast<int*>(&spare->words[kBroken ? 0 : 1]), 1);
+  }
+
+  Slot* spare = nullptr;
+};
+TWINS("late-stream", LateStream);
+
 template <bool kBroken>
 struct SpinLockInPool : Plainly {
   void Start(Slot* slots, bool /*is_recovery*/) {

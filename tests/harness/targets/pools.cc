@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include <cstdlib>
+#include <memory>
 #include <optional>
 #include <set>
 
@@ -68,7 +69,11 @@ struct FromRoot : WithClflush {
 
 void* ByPool(crashline::Pool pool) { return pool.Allocate(kBytes); }
 void* ByNew(crashline::Pool /*pool*/) { return new Slot[64](); }
-void* ByMalloc(crashline::Pool /*pool*/) { return std::realloc(std::malloc(8), kBytes); }
+void* ByMalloc(crashline::Pool /*pool*/) {
+  size_t space = kBytes + alignof(Slot);
+  void* block = std::realloc(std::malloc(8), space);
+  return std::align(alignof(Slot), kBytes, block, space);
+}
 void* ByAlignedAlloc(crashline::Pool /*pool*/) { return std::aligned_alloc(64, kBytes); }
 
 void* ByMemalign(crashline::Pool /*pool*/) {

@@ -33,8 +33,9 @@ constexpr uintptr_t kPool = 0x2000'0000'0000;
 std::atomic<uint64_t>* Word(uint64_t choice) {
   const uint64_t index = choice % 4;
   // The first two share a line.
-  return index == 3 ? &volatile_word
-                    : reinterpret_cast<std::atomic<uint64_t>*>(kPool + (index == 2 ? 64 : 8 * index));
+  return index == 3
+             ? &volatile_word
+             : reinterpret_cast<std::atomic<uint64_t>*>(kPool + (index == 2 ? 64 : 8 * index));
 }
 
 // Returns what the instruction read, or 0.
