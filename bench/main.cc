@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <iostream>
+#include <map>
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
@@ -19,6 +20,11 @@ using fuzz::Table;
 constexpr int kSeeds = 20;
 constexpr int kMostRuns = 30000;
 constexpr char kFuzz[] = "fuzz link-free --threads 3 --keys 8";
+constexpr char kPlain[] = "--calls 12";
+constexpr char kLargePool[] = "--calls 12 --pool-size 1000M";
+constexpr char kManyCalls[] = "--calls 120";
+constexpr char kTwoJobs[] = "--calls 12 --jobs 2";
+constexpr int kRounds = 3;
 
 void Print(const Table& table) { std::cout << table.Text() << std::endl; }
 
@@ -36,10 +42,14 @@ bool PrintRates() {
     std::cerr << base.status() << ' ' << longer.status() << '\n';
     return false;
   }
-  const auto rate = [](absl::string_view flags) {
-    return Time(CRASHLINE_PROGRAM, StrCat(kFuzz, " --seconds 10 ", flags), {0}).Rate();
-  };
-  const double ours = rate("--calls 12");
+  // In turns, so that a change in the machine's speed falls on all alike.
+  std::map<std::string, std::vector<double>> rates = {
+      {kPlain, {}}, {kLargePool, {}}, {kManyCalls, {}}, {kTwoJobs, {}}};
+  for (int round = 0; round < kRounds; ++round) {
+    for (auto& [flags, samples] : rates)
+      samples.push_back(Time(CRASHLINE_PROGRAM, StrCat(kFuzz, " --seconds 5 ", flags), {0}).Rate());
+  }
+  const double ours = Median(rates[kPlain]);
   Table table({"measure", "recoveries a second", "ratio"});
   const auto add = [&table](const char* name, double value, std::string ratio) {
     table.AddRow({name, StrFormat("%.0f", value), std::move(ratio)});
@@ -49,13 +59,13 @@ bool PrintRates() {
   add("fuzz, 12 calls", ours,
       StrFormat("%.0f times forking; native is %.1f times it", ours / base->forking,
                 base->native / ours));
-  const double large = rate("--calls 12 --pool-size 1000M");
+  const double large = Median(rates[kLargePool]);
   add("a pool 1,000 times larger", large, StrFormat("%.2f times the cost", ours / large));
-  const double many = rate("--calls 120");
+  const double many = Median(rates[kManyCalls]);
   add("120 calls", many,
       StrFormat("%.2f times the cost; native grows %.2f times", ours / many,
                 base->native / longer->native));
-  const double jobs = rate("--calls 12 --jobs 2");
+  const double jobs = Median(rates[kTwoJobs]);
   add("--jobs 2", jobs, StrFormat("%.2f times the rate", jobs / ours));
   Print(table);
   return true;
@@ -114,9 +124,12 @@ void PrintLongFigures() {
     table.AddRow(
         {StrCat("peak memory in ", seconds, " s"), StrFormat("%.1f MiB", run.peak_mebibytes)});
   }
-  for (const char* size : {"--threads 3 --calls 3", "--threads 2 --calls 4"}) {
+  for (const char* size : {"--threads 2 --calls 3", "--threads 3 --calls 3",
+                           "--threads 2 --calls 4", "--threads 3 --calls 4"}) {
     const Timed run = Time(CRASHLINE_PROGRAM, StrCat("explore link-free --jobs 2 ", size), {0});
-    table.AddRow({StrCat("explore ", size), StrFormat("%.0f s", run.seconds)});
+    table.AddRow({StrCat("explore ", size),
+                  StrFormat("%.1f s, %d executions, %.0f MiB", run.seconds,
+                            run.result["executions"].get<uint64_t>(), run.peak_mebibytes)});
   }
   Print(table);
 }

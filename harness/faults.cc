@@ -65,7 +65,7 @@ void OnSignal(int signal, siginfo_t* info, void* context) {
   }
   // Returning from the handler restores the signal mask, which a jump would not.
   last_fault = {signal, reinterpret_cast<uintptr_t>(info->si_addr)};
-  process->scheduler().running_fiber().NoteDepth(registers[REG_RSP]);
+  Fiber::NoteDepth(registers[REG_RSP]);
   registers[REG_RSP] =
       reinterpret_cast<greg_t>(spare_stacks[1].data() + kSpareStackBytes - sizeof(void*));
   registers[REG_RIP] = reinterpret_cast<greg_t>(&EndRun);

@@ -3,6 +3,8 @@
 #include <cxxabi.h>
 #include <sanitizer/asan_interface.h>
 
+#include <algorithm>
+#include <array>
 #include <boost/context/detail/fcontext.hpp>
 #include <cstring>
 #include <mutex>
@@ -21,10 +23,15 @@ namespace context = boost::context::detail;
 
 bool HasAddressSanitizer() { return &__sanitizer_start_switch_fiber != nullptr; }
 
+// How deep each stack has been left since it was last cleared. The marks that
+// AddressSanitizer has there outlive the Fiber, and so must this.
+std::array<uintptr_t, shadow::kMaxThreads> depths = {};
+
 // Clears the marks that abandoned frames left around their variables.
-void Unpoison(uintptr_t from, uintptr_t to) {
-  if (HasAddressSanitizer())
-    __asan_unpoison_memory_region(reinterpret_cast<void*>(from), to - from);
+void Unpoison(Area stack) {
+  if (!HasAddressSanitizer()) return;
+  const uintptr_t bytes = std::min(stack.bytes, depths[StackOwner(stack.begin)] + kPageBytes);
+  __asan_unpoison_memory_region(reinterpret_cast<void*>(stack.end() - bytes), bytes);
 }
 
 }  // namespace
@@ -35,7 +42,8 @@ struct Fiber::Handover {
 };
 
 void Fiber::Start(Area stack, Entry entry) {
-  if (stack.Contains(deepest_)) Unpoison(deepest_ - kPageBytes, stack.end());
+  Unpoison(stack);
+  depths[StackOwner(stack.begin)] = 0;
   stack_ = stack;
   entry_ = entry;
   library_ = {};
@@ -65,23 +73,29 @@ void Fiber::Start(Area stack, Entry entry) {
 void Fiber::Arrive(void* context, const Handover& handover) {
   Fiber& from = *handover.from;
   from.context_ = context;
-  if (from.stack_.Contains(reinterpret_cast<uintptr_t>(context)))
-    from.deepest_ = reinterpret_cast<uintptr_t>(context);
   if (!HasAddressSanitizer()) return;
+  NoteDepth(reinterpret_cast<uintptr_t>(context));
   const void* bottom = nullptr;
   size_t bytes = 0;
   __sanitizer_finish_switch_fiber(nullptr, &bottom, &bytes);
   if (from.entry_ == nullptr) from.stack_ = {reinterpret_cast<uintptr_t>(bottom), bytes};
 }
 
+void Fiber::NoteDepth(uintptr_t stack_pointer) {
+  if (!kStacks.Contains(stack_pointer)) return;
+  uintptr_t& depth = depths[StackOwner(stack_pointer)];
+  depth = std::max(depth, kStackBytes - (stack_pointer - kStacks.begin) % kStackBytes);
+}
+
 std::string Fiber::SaveStack() const {
   const auto top = reinterpret_cast<uintptr_t>(context_);
-  Unpoison(top, stack_.end());
+  Unpoison(stack_);
   return {static_cast<const char*>(context_), stack_.end() - top};
 }
 
 void Fiber::RestoreStack(const std::string& bytes) const {
-  Unpoison(stack_.end() - bytes.size() - 16 * kPageBytes, stack_.end());
+  NoteDepth(reinterpret_cast<uintptr_t>(context_));
+  Unpoison(stack_);
   bytes.copy(static_cast<char*>(context_), bytes.size());
 }
 

@@ -20,8 +20,8 @@ class Fiber {
   void Start(Area stack, Entry entry);
   // Call on the running fiber. It returns when another switches back.
   void SwitchTo(Fiber& next);
-  // From a signal handler: how deep the stack was when it was left.
-  void NoteDepth(uintptr_t stack_pointer) { deepest_ = stack_pointer; }
+  // For a stack that is left by a signal, and not by a switch.
+  static void NoteDepth(uintptr_t stack_pointer);
 
   // The live part of a suspended fiber's stack.
   std::string SaveStack() const;
@@ -34,7 +34,6 @@ class Fiber {
   void* context_ = nullptr;
   Entry entry_ = nullptr;
   Area stack_ = {};
-  uintptr_t deepest_ = 0;
   // What libstdc++ keeps for each thread: the exceptions being handled, and
   // the function that std::call_once is about to run.
   struct LibraryState {

@@ -105,7 +105,6 @@ class Scheduler {
   }
   void NoteCallBoundary();
   [[noreturn]] void Halt(Stop::Kind kind, std::string detail, uintptr_t address = 0);
-  Fiber& running_fiber() { return fibers_[running_]; }
 
   // Equal for two points from which the threads would do the same.
   uint64_t Hash() const;

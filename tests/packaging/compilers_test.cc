@@ -127,6 +127,30 @@ TEST_F(CompilersTest, WhatCannotWorkIsSaidPlainly) {
   ExpectRefusal({compiler, "-fsanitize=thread", "set.c"}, "does not work on Crashline's fibers");
 }
 
+// A crash or a fault abandons frames, and with them the marks around their variables.
+TEST_F(CompilersTest, AddressSanitizerCatchesAnOverflowButNoAbandonedFrame) {
+  const std::string program =
+      Compile("sanitized", R"(
+    #include "slots.h"
+    struct Overflowing : Plainly {
+      static bool Get(const Slot& slot) {
+        char local[4] = {};
+        return local[4 * slot.words[0]] != 0 || slot.words[0] != 0;
+      }
+    };
+    SLOTS_TARGET("local", Overflowing);)",
+              {"-fsanitize=address", "-I", SourcePath("tests/harness/targets"),
+               SourcePath("tests/harness/targets/process.cc"),
+               SourcePath("tests/harness/targets/failures.cc")});
+  for (const char* target : {"thread/background/broken", "overflow", "deadlock/broken", "local"}) {
+    const Ran ran = Run({program, "fuzz", target, "--runs", "300", "--json"});
+    EXPECT_EQ(ran.json()["verdict"], "violation") << ran;
+    EXPECT_EQ(ran.err.find("ERROR: AddressSanitizer") != std::string::npos,
+              target == std::string("local"))
+        << ran;
+  }
+}
+
 TEST_F(CompilersTest, EachOtherVersionOfThePassWorks) {
   WriteMakefile();
   int others = 0;

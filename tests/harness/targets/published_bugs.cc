@@ -152,7 +152,8 @@ struct DeadStore : Plainly {
     if (slot.words[2] == 0 && slot.words[0] != slot.words[4]) std::abort();
     return slot.words[0] != 0;
   }
-  static void Set(Slot& slot, uint64_t value) {
+  // A sanitizer's checks between the stores would keep the first alive.
+  [[clang::no_sanitize("address", "undefined")]] static void Set(Slot& slot, uint64_t value) {
     slot.words[2] = 1;
     if (!kBroken) std::atomic_signal_fence(std::memory_order_seq_cst);
     slot.words[0] = value;
