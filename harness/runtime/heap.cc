@@ -24,6 +24,8 @@ bool IsSimulated(const void* block) {
   return kVolatile.Contains(AddressOf(block)) || kPersistent.Contains(AddressOf(block));
 }
 
+bool IsOnHost() { return Process::current() == nullptr && static_constructor_depth == 0; }
+
 void* AllocateOnHost(size_t bytes, size_t alignment) {
   void* block = nullptr;
   return posix_memalign(&block, std::max(alignment, kDefaultAlignment),
@@ -45,8 +47,7 @@ void* Malloc(size_t bytes) { return AllocateForTarget(bytes); }
 void* Calloc(size_t count, size_t size) {
   size_t bytes = 0;
   if (__builtin_mul_overflow(count, size, &bytes)) return nullptr;
-  return Process::current() == nullptr && static_constructor_depth == 0 ? std::calloc(count, size)
-                                                                        : AllocateForTarget(bytes);
+  return IsOnHost() ? std::calloc(count, size) : AllocateForTarget(bytes);
 }
 
 // A block from a library's own malloc may date from before the simulation, and
@@ -95,7 +96,16 @@ void* OrThrow(void* block) {
   return block;
 }
 
-void* New(size_t bytes) { return OrThrow(AllocateForTarget(bytes)); }
+// Outside a simulation a block may pass between the target and a library, and
+// AddressSanitizer insists that what `new` gave goes back to `delete`.
+void* NewOrNull(size_t bytes) {
+  return IsOnHost() ? operator new(bytes, std::nothrow) : AllocateForTarget(bytes);
+}
+void Delete(void* block) {
+  if (!IsSimulated(block) && Process::current() == nullptr) operator delete(block);
+}
+
+void* New(size_t bytes) { return OrThrow(NewOrNull(bytes)); }
 void* AlignedNew(size_t bytes, size_t alignment) {
   return OrThrow(AllocateForTarget(bytes, alignment));
 }
@@ -153,18 +163,18 @@ Models HeapModels() {
                    {"posix_memalign", PosixMemalign},
                    {"_Znwm", New},
                    {"_Znam", New},
-                   {"_ZnwmRKSt9nothrow_t", Malloc},
-                   {"_ZnamRKSt9nothrow_t", Malloc},
+                   {"_ZnwmRKSt9nothrow_t", NewOrNull},
+                   {"_ZnamRKSt9nothrow_t", NewOrNull},
                    {"_ZnwmSt11align_val_t", AlignedNew},
                    {"_ZnamSt11align_val_t", AlignedNew},
                    {"_ZnwmSt11align_val_tRKSt9nothrow_t", AlignedNewOrNull},
                    {"_ZnamSt11align_val_tRKSt9nothrow_t", AlignedNewOrNull}};
   for (const char* name :
-       {"_ZdlPv", "_ZdaPv", "_ZdlPvm", "_ZdaPvm", "_ZdlPvSt11align_val_t", "_ZdaPvSt11align_val_t",
-        "_ZdlPvmSt11align_val_t", "_ZdaPvmSt11align_val_t", "_ZdlPvRKSt9nothrow_t",
-        "_ZdaPvRKSt9nothrow_t"}) {
+       {"_ZdlPv", "_ZdaPv", "_ZdlPvm", "_ZdaPvm", "_ZdlPvRKSt9nothrow_t", "_ZdaPvRKSt9nothrow_t"})
+    models.emplace_back(name, Delete);
+  for (const char* name : {"_ZdlPvSt11align_val_t", "_ZdaPvSt11align_val_t",
+                           "_ZdlPvmSt11align_val_t", "_ZdaPvmSt11align_val_t"})
     models.emplace_back(name, Free);
-  }
   for (Model& model : models) model.kind = CalleeKind::kHeapModel;
   return models;
 }
