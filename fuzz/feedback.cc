@@ -9,17 +9,19 @@
 namespace crashline::fuzz {
 namespace {
 
-using harness::Event;
-
-constexpr size_t kCounters = 2048;
+// One for each number of threads that have stores which a crash could lose, and
+// one for each number of stores and write-backs that a recovery made.
+constexpr size_t kFirstThreadsCounter = 1;
+constexpr size_t kFirstRecoveryCounter = kFirstThreadsCounter + shadow::kMaxThreads + 1;
+constexpr size_t kMostRecoveryEvents = 32;
+constexpr size_t kCounters = 128;
+static_assert(kFirstRecoveryCounter + kMostRecoveryEvents < kCounters);
 
 [[gnu::used,
   gnu::section("__libfuzzer_extra_counters")]] alignas(64) uint8_t persistence_counters[kCounters];
 
 // Only whether it happened counts: how often would mostly reward length.
-void Note(uint64_t feature) { persistence_counters[Mix(feature) % kCounters] = 1; }
-
-uint64_t KeyOf(const Place* place) { return place == nullptr ? 0 : place->key; }
+void Note(size_t counter) { persistence_counters[counter] = 1; }
 
 // The ranges are 1, 2, 3, 4-7, 8-15, 16-31, 32-127 and the rest.
 uint8_t RangeBit(uint8_t count) {
@@ -29,24 +31,19 @@ uint8_t RangeBit(uint8_t count) {
 
 }  // namespace
 
-void Feedback::OnEvent(const Event& event) {
-  const bool reads = event.kind == Event::Kind::kLoad || event.kind == Event::Kind::kLocked;
-  if (!counts_persistence_ || !reads || !harness::kPersistent.Contains(event.address)) return;
-  // Which place read which place's store, from another thread, before it was durable.
-  const shadow::Piece* store = chain_.era().log().UncertainStoreAt(event.address);
-  if (store != nullptr && store->thread != event.thread)
-    Note(KeyOf(store->place) << 32 | KeyOf(event.place));
-}
-
-// Which stores a crash could lose, and in which era.
+// These are few, and grow as a scenario gets deeper. Finer ones, such as which
+// place could lose a store, fill the corpus and slow the search.
 void Feedback::OnCrashPoint(const shadow::CrashImage& image) {
   if (!counts_persistence_) return;
-  for (const shadow::CellId cell : image.uncertain()) {
-    const shadow::CrashImage::Range& range = image.range(cell);
-    Note(Mix(KeyOf(image.log().store(cell, range.durable).place) << 32 |
-                 KeyOf(image.log().store(cell, range.visible - 1).place),
-             chain_.depth()));
-  }
+  uint64_t threads = 0;
+  for (const shadow::CellId cell : image.uncertain())
+    threads |= harness::Bit(image.log().store(cell, image.range(cell).visible - 1).thread);
+  Note(kFirstThreadsCounter + std::popcount(threads));
+  if (chain_.depth() == 0) return;
+  const harness::EraRecord& era = chain_.era();
+  const size_t by_recovery =
+      era.history().empty() ? era.end().log_events : era.history()[0].log_events;
+  Note(kFirstRecoveryCounter + std::min(by_recovery, kMostRecoveryEvents));
 }
 
 void NoteBlankInput() { Note(0); }

@@ -11,7 +11,7 @@ namespace crashline::fuzz {
 
 // What tells libFuzzer that a scenario is worth keeping.
 enum class Guidance : uint8_t {
-  kPersistence,  // Edges, and how stores met other threads and crashes.
+  kPersistence,  // Edges, and how much was at stake at each crash point.
   kEdges,
   kNone,  // Every scenario is drawn afresh.
 };
@@ -22,7 +22,8 @@ class Feedback final : public harness::Observer {
   Feedback(const harness::Chain& chain, Guidance guidance)
       : chain_(chain), counts_persistence_(guidance == Guidance::kPersistence) {}
 
-  void OnEvent(const harness::Event& event) override;
+  bool watches_steps() const override { return false; }
+  void OnEvent(const harness::Event& /*event*/) override {}
   void OnCrashPoint(const shadow::CrashImage& image) override;
 
  private:

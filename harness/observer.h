@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cstdint>
+#include <functional>
 #include <vector>
 
 #include "crashline/call.h"
@@ -50,6 +51,8 @@ class Observer {
   virtual void OnEvent(const Event& event) = 0;
   // At a crash point, before its images are judged.
   virtual void OnCrashPoint(const shadow::CrashImage& /*image*/) {}
+  // Whether it wants more of an era than its start and its crash points.
+  virtual bool watches_steps() const { return true; }
   // Whether it also wants the steps of the final recovery and probe. That makes
   // them many times slower.
   virtual bool watches_probes() const { return false; }
@@ -68,12 +71,14 @@ class Observers final : public Observer {
   void OnCrashPoint(const shadow::CrashImage& image) override {
     for (Observer* observer : all_) observer->OnCrashPoint(image);
   }
-  bool watches_probes() const override {
-    return std::any_of(all_.begin(), all_.end(),
-                       [](const Observer* observer) { return observer->watches_probes(); });
-  }
+  bool watches_steps() const override { return Any(&Observer::watches_steps); }
+  bool watches_probes() const override { return Any(&Observer::watches_probes); }
 
  private:
+  bool Any(bool (Observer::*wants)() const) const {
+    return std::any_of(all_.begin(), all_.end(), std::mem_fn(wants));
+  }
+
   std::vector<Observer*> all_;
 };
 

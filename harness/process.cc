@@ -63,7 +63,7 @@ void Process::Restore(const Snapshot& snapshot) {
 const Stop& Process::RunLogged(uint64_t awaited, shadow::PersistLog& log, Chooser& chooser) {
   log_ = &log;
   memory_.set_log(&log);
-  listening_ = observer_;
+  listening_ = observer_ != nullptr && observer_->watches_steps() ? observer_ : nullptr;
   crashline_rt_fast_path.watch = kWatchEverything.data();
   return Run(awaited, &chooser);
 }

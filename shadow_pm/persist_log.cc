@@ -55,15 +55,4 @@ void PersistLog::WriteBack(Prefix prefix) {
   events_.push_back({prefix, true, others + HashOf(cell)});
 }
 
-const Piece* PersistLog::UncertainStoreAt(uintptr_t address) const {
-  const auto found = ids_.find(address & ~(cell_bytes_ - 1));
-  if (found == ids_.end()) return nullptr;
-  const Cell& cell = cells_[found->second];
-  for (size_t i = cell.stores.size(); i > cell.durable; --i) {
-    const Piece& piece = stores_[cell.stores[i - 1]];
-    if (address - piece.address < piece.size) return &piece;
-  }
-  return nullptr;
-}
-
 }  // namespace crashline::shadow

@@ -67,9 +67,6 @@ class PersistLog {
     });
   }
 
-  // The last store to the word at `address`, if a crash could still lose it.
-  const Piece* UncertainStoreAt(uintptr_t address) const;
-
   const std::vector<Cell>& cells() const { return cells_; }
   const std::vector<Piece>& stores() const { return stores_; }
   const std::vector<Event>& events() const { return events_; }
