@@ -5,12 +5,6 @@
 #include "harness/chooser.h"
 
 namespace crashline::harness {
-namespace {
-
-// No access has the last bit, so only Footprint's unknown sets meet it.
-constexpr int kUnknownBit = 63;
-
-}  // namespace
 
 void Conflicts::Clear() {
   accesses_.clear();
@@ -25,10 +19,9 @@ Conflicts::Id Conflicts::Note(Area bytes, const Place* quiet_place, bool is_writ
   if (is_new) {
     Access& access = accesses_.emplace_back(Access{bytes, quiet_place, is_write});
     if (is_write) {
-      access.itself.writes = Bit(static_cast<int>(writes_++ % kUnknownBit));
-      access.rivals.reads = Bit(kUnknownBit);
+      access.itself.writes = Bit(static_cast<int>(writes_++ % Footprint::kUnknownBit));
     } else if (quiet_place == nullptr) {
-      access.itself.reads = Bit(static_cast<int>(reads_++ % kUnknownBit));
+      access.itself.reads = Bit(static_cast<int>(reads_++ % Footprint::kUnknownBit));
     }
   }
   Access& access = accesses_[entry->second];

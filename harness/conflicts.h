@@ -17,8 +17,9 @@ struct Footprint {
   uint64_t reads = 0;
   uint64_t writes = 0;
 
-  // For what is not known: they meet every write, and every step at all.
-  static constexpr Footprint AnyRead() { return {~uint64_t{0}, 0}; }
+  // No access has this bit, so only Anything() meets it.
+  static constexpr int kUnknownBit = 63;
+  static constexpr Footprint Unknown() { return {0, uint64_t{1} << kUnknownBit}; }
   static constexpr Footprint Anything() { return {~uint64_t{0}, ~uint64_t{0}}; }
 
   bool Meets(Footprint other) const {

@@ -7,6 +7,7 @@ namespace crashline::harness {
 namespace {
 
 constexpr int kScoreLimit = 16;
+constexpr uint64_t kTargetsOwnThreads = ~(Bit(kMainThread + 1) - 1);
 
 // Stands for the order of a line's stores and write-backs, which only a crash can see.
 Area LogOfLine(uintptr_t address) { return {LineOf(address) | uint64_t{1} << 62, 1}; }
@@ -74,11 +75,11 @@ bool DepthFirstChooser::Unwind(Choice& choice) {
   }
   const Option& option = options_[choice.option];
   const size_t thread = option.move.thread;
-  Footprint rivals = {.writes = Bit(63)};
+  Footprint rivals = Footprint::Unknown();
   for (size_t i = choice.first_touch; i < touches_.size(); ++i) {
     const Touch touch = touches_[i];
     if (touch.access == kUnseen) {
-      future_.Add(Footprint::AnyRead(), workers_);
+      future_.Add(Footprint::Anything(), workers_);
       continue;
     }
     future_.Add(conflicts_.FootprintOf(touch.access), touch.thread);
@@ -129,7 +130,11 @@ bool DepthFirstChooser::TearsDescending() {
 }
 
 bool DepthFirstChooser::IsForced(const Crossroads& crossroads, Move& move) {
-  for (uint64_t left = crossroads.ready; left != 0; left &= left - 1) {
+  // Any step of a call may end the era, and so stop the threads that the target started.
+  const bool may_stop_others =
+      ((crossroads.ready | crossroads.memory->buffered_threads()) & kTargetsOwnThreads) != 0;
+  for (uint64_t left = may_stop_others ? crossroads.ready & kTargetsOwnThreads : crossroads.ready;
+       left != 0; left &= left - 1) {
     const int thread = std::countr_zero(left);
     const Step& step = crossroads.steps[thread];
     move = Move::Run(thread);
@@ -255,8 +260,10 @@ void DepthFirstChooser::OnEvent(const Event& event) {
   // An allocation is durable within the step of its load, so a crash can tell when that was.
   if (event.kind == Event::Kind::kLoad && kMetadata.Contains(event.address))
     conflicts_.MarkRacy(event.place);
-  if (mover_ < 0) return;
-  if (!has_move_ended_ && event.thread != options_[path_[mover_].option].move.thread) EndMove();
+  // Until the first choice a thread runs alone, unless it has started another.
+  if (mover_ < 0 && (chain_.process().scheduler().used_threads() & kTargetsOwnThreads) == 0) return;
+  if (mover_ >= 0 && !has_move_ended_ && event.thread != options_[path_[mover_].option].move.thread)
+    EndMove();
   const Area bytes = {event.address, event.size};
   switch (event.kind) {
     case Event::Kind::kPersist:
@@ -285,8 +292,9 @@ void DepthFirstChooser::OnEvent(const Event& event) {
 }
 
 void DepthFirstChooser::Touches(uint8_t thread, Area bytes, bool is_write) {
-  touches_.push_back(
-      {is_write ? conflicts_.Write(bytes, thread) : conflicts_.Read(bytes, thread), thread});
+  const Conflicts::Id access =
+      is_write ? conflicts_.Write(bytes, thread) : conflicts_.Read(bytes, thread);
+  if (mover_ >= 0) touches_.push_back({access, thread});
 }
 
 }  // namespace crashline::harness

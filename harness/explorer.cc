@@ -54,7 +54,10 @@ class Explorer {
     for (int calls = 0; calls <= bounds_.calls; ++calls) {
       for (int threads = std::min(calls, 1); threads <= std::min(calls, bounds_.threads);
            ++threads) {
+        const bool were_alike = !chain_.process().tells_threads_apart();
         if (Size{calls, threads} >= options_.below || !ExploreSize({calls, threads})) return;
+        if (were_alike && chain_.process().tells_threads_apart() && !ExploreSize({calls, threads}))
+          return;
         NoteUntriedSchedules();
         if (result_.gap.empty()) result_.covered = {calls, threads};
       }

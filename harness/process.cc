@@ -124,7 +124,7 @@ void Process::NoteInput(uint64_t value) {
   Thread& thread = scheduler_.running();
   thread.hash = Mix(thread.hash, value);
   unseen_hash_ += Mix(value);
-  ++unseen_steps_;
+  NoteUnseenStep();
   scheduler_.spin().NoteProgress();
 }
 

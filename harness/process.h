@@ -82,6 +82,8 @@ class Process final : private shadow::ShadowMemory::Listener {
   void WriteMetadata(uintptr_t address, uint64_t value);
   // The thread has learnt something that decides what it does next.
   void NoteInput(uint64_t value);
+  // It has acted on other threads in a way that no event shows.
+  void NoteUnseenStep() { ++unseen_steps_; }
   int ThreadIndex() {
     tells_threads_apart_ = true;
     return scheduler_.running_id();

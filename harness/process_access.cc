@@ -50,7 +50,7 @@ Process::Reach Process::ReachOf(uintptr_t address) {
   if (owner != scheduler_.running_id() && !thread.stack_is_shared) {
     // The owner's stores to its stack have overtaken those in its buffer.
     memory_.DrainAll(owner);
-    ++unseen_steps_;
+    NoteUnseenStep();
     thread.stack_is_shared = true;
   }
   return thread.stack_is_shared ? Reach::kSharedStack : Reach::kPrivate;
@@ -196,7 +196,7 @@ void Process::Write(uintptr_t address, const void* bytes, size_t size, const Pla
   }
   if (reach == Reach::kSharedStack || size > kMaxBufferedBytes) {
     memory_.DrainAll(scheduler_.running_id());
-    ++unseen_steps_;
+    NoteUnseenStep();
   }
   Issue(address, static_cast<const uint8_t*>(bytes), size, WriteKind::kPlain, reach, place);
 }

@@ -9,6 +9,7 @@
 #include "absl/container/flat_hash_map.h"
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
+#include "absl/strings/strip.h"
 #include "harness/names.h"
 #include "harness/native_hooks.h"
 #include "harness/runtime/callback.h"
@@ -75,16 +76,28 @@ bool IsOutput(absl::string_view name) {
                         "__vfprintf_chk", "pmem2_perror"});
 }
 
-// They would persist data, start processes or wait in ways that go unseen.
+// They would change real files, or fail on simulated ones.
+bool ReachesDisk(absl::string_view name) {
+  absl::ConsumeSuffix(&name, "64");
+  return IsOneOf(name, {"creat",      "openat",  "freopen",   "fdopen",  "tmpfile",  "mkstemp",
+                        "mkostemp",   "mkdtemp", "mkdirat",   "rename",  "renameat", "renameat2",
+                        "truncate",   "rmdir",   "link",      "symlink", "unlinkat", "shm_open",
+                        "shm_unlink", "pread",   "preadv",    "pwrite",  "pwritev",  "readv",
+                        "writev",     "lseek",   "fallocate", "fcntl",   "dup",      "dup2"}) ||
+         StartsWithOneOf(name, {"_ZNSt14basic_ofstream", "_ZNSt13basic_fstream"}) ||
+         (absl::ConsumePrefix(&name, "_ZNSt10filesystem") && !absl::StartsWith(name, "7__cxx11"));
+}
+
+// They would persist data, start or signal processes, or wait in ways that go unseen.
 bool IsRefused(absl::string_view name) {
   return StartsWithOneOf(name, {"pmem_", "pmem2_", "pmemobj_", "pmemblk_", "pmemlog_", "vmem_",
                                 "memkind_", "pthread_", "sem_", "thrd_", "mtx_", "cnd_", "GOMP_",
                                 "__kmpc_", "_ITM_", "exec"}) ||
-         IsOneOf(name, {"fork", "vfork", "clone", "system", "popen", "sbrk", "mremap",
-                        "swapcontext", "setcontext", "malloc_usable_size", "pwrite", "pwrite64"});
+         IsOneOf(name,
+                 {"fork", "vfork", "clone", "system", "popen", "sbrk", "mremap", "swapcontext",
+                  "setcontext", "malloc_usable_size", "kill", "killpg", "tgkill", "sigqueue"}) ||
+         ReachesDisk(name);
 }
-
-int PrintNothing() { return 0; }
 
 size_t WriteToStream(const void* data, size_t size, size_t count, FILE* stream) {
   if (stream != stdout && stream != stderr) Here().Refuse("fwrite to a file");
@@ -184,7 +197,7 @@ extern "C" void* crashline_rt_call(void* function, Place* place) {
       if (thread.site == nullptr) thread.site = place;
       break;
     case CalleeKind::kOutput:
-      return shows_output ? function : reinterpret_cast<void*>(&PrintNothing);
+      return shows_output ? function : reinterpret_cast<void*>(&Succeed);
     case CalleeKind::kForeign:
       process->EnterForeignCode(place);
       break;

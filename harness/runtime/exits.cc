@@ -22,9 +22,6 @@ void Terminate() {
                           "a call of std::terminate, as for an exception that may not escape");
 }
 
-// A simulated process never exits.
-int RunAtExit() { return 0; }
-
 void* AllocateException(size_t bytes) {
   void* exception = abi::__cxa_allocate_exception(bytes);
   Here().AllowWrites({AddressOf(exception), bytes});
@@ -48,8 +45,8 @@ Models ExitModels() {
           {"quick_exit", Exit},
           {"__assert_fail", AssertFail},
           {"_ZSt9terminatev", Terminate},
-          {"atexit", RunAtExit},
-          {"__cxa_atexit", RunAtExit},
+          {"atexit", Succeed},
+          {"__cxa_atexit", Succeed},
           {"__cxa_allocate_exception", AllocateException},
           {"__cxa_begin_catch", BeginCatch}};
 }

@@ -6,6 +6,10 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include <cstdio>
+#include <cstring>
+#include <fstream>
+
 #include "absl/strings/str_cat.h"
 #include "harness/runtime/models.h"
 #include "harness/runtime/support.h"
@@ -77,6 +81,24 @@ size_t WriteToDescriptor(int descriptor, const void* /*data*/, size_t size) {
 
 void ReadFromDescriptor() { Here().Refuse("read() from a file; only mapped files are modelled"); }
 
+// A stream may only read, and only a real file.
+void AdmitStream(const char* path, bool writes) {
+  if (writes || FindFile(HashPath(path)) >= 0)
+    Here().Refuse(
+        "a stream that writes a file, or reads a simulated one; only mapped files are modelled");
+  Here().EnterForeignCode(CallPlace());
+}
+
+FILE* OpenStream(const char* path, const char* mode) {
+  AdmitStream(path, std::strpbrk(mode, "wa+") != nullptr);
+  return std::fopen(path, mode);
+}
+
+std::filebuf* OpenBuffer(std::filebuf* buffer, const char* path, std::ios::openmode mode) {
+  AdmitStream(path, (mode & (std::ios::out | std::ios::app)) != 0);
+  return buffer->open(path, mode);
+}
+
 void* Mmap(void* wanted, size_t size, int /*protection*/, int flags, int descriptor, off_t offset) {
   if ((flags & (MAP_FIXED | MAP_FIXED_NOREPLACE)) != 0 && wanted != nullptr)
     Here().Refuse("mmap at a fixed address");
@@ -93,8 +115,6 @@ int Fsync(int descriptor) {
   const int file = FileOfDescriptor(descriptor);
   return file < 0 ? -1 : SyncPages(FileData(file), FileSize(file));
 }
-
-int Succeed() { return 0; }
 
 }  // namespace
 
@@ -150,6 +170,11 @@ Models FileModels() {
           {"remove", Unlink},
           {"write", WriteToDescriptor},
           {"read", ReadFromDescriptor},
+          {"fopen", OpenStream},
+          {"fopen64", OpenStream},
+          {"_ZNSt13basic_filebufIcSt11char_traitsIcEE4openEPKcSt13_Ios_Openmode", OpenBuffer},
+          {"mkdir", Succeed},
+          {"flock", Succeed},
           {"mmap", Mmap},
           {"mmap64", Mmap},
           {"munmap", Succeed},

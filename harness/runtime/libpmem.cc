@@ -81,7 +81,6 @@ void* MapFile(const char* path, size_t size, int flags, mode_t /*mode*/, size_t*
 }
 
 int IsPmem(const void* address) { return kPersistent.Contains(AddressOf(address)) ? 1 : 0; }
-int Zero() { return 0; }
 
 // One shape serves as libpmem2's config, source and map.
 struct Extent {
@@ -188,14 +187,14 @@ Models LibpmemModels() {
                    {"pmem2_deep_flush", DeepFlush}};
   for (Model& model : models) model.kind = CalleeKind::kFlushModel;
   models.insert(models.end(), {{"pmem_map_file", MapFile},
-                               {"pmem_unmap", Zero},
+                               {"pmem_unmap", Succeed},
                                {"pmem_is_pmem", IsPmem},
-                               {"pmem_has_auto_flush", Zero},
-                               {"pmem_has_hw_drain", Zero},
+                               {"pmem_has_auto_flush", Succeed},
+                               {"pmem_has_hw_drain", Succeed},
                                {"pmem2_config_new", NewConfig},
                                {"pmem2_config_delete", DeleteExtent},
-                               {"pmem2_config_set_required_store_granularity", Zero},
-                               {"pmem2_config_set_protection", Zero},
+                               {"pmem2_config_set_required_store_granularity", Succeed},
+                               {"pmem2_config_set_protection", Succeed},
                                {"pmem2_config_set_sharing", SetSharing},
                                {"pmem2_config_set_offset", Configure<&Extent::offset>},
                                {"pmem2_config_set_length", Configure<&Extent::size>},

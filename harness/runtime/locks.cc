@@ -51,8 +51,6 @@ int TryUntil(const timespec* deadline, Attempt attempt) {
   return ETIMEDOUT;
 }
 
-int Succeed() { return 0; }
-
 int Release(void* lock) {
   Exchange(StateOf(lock), 0);
   return 0;

@@ -56,6 +56,9 @@ void WaitWhile(T* address, std::type_identity_t<T> value) {
   while (LockedLoad(address) == value) Here().scheduler().Block(AddressOf(address));
 }
 
+// For a call that has nothing to do in a simulation.
+inline int Succeed() { return 0; }
+
 inline int FailWith(int error) {
   errno = error;
   return -1;

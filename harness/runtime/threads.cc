@@ -49,7 +49,7 @@ LibraryState* StateOf(int id) {
 
 LibraryState* OwnState() { return StateOf(Here().scheduler().running_id()); }
 
-pthread_t Self() { return Here().scheduler().running_id() + 1; }
+pthread_t Self() { return Here().ThreadIndex() + 1; }
 
 [[noreturn]] void ExitThread(void* result) {
   if (Here().scheduler().running_id() <= kMainThread) Here().Refuse("pthread_exit inside a call");
@@ -158,6 +158,7 @@ bool FutexWait(uint32_t* word, uint32_t value, bool is_timed) {
 void FutexWake(uint32_t* word) {
   LockedLoad(word);
   Here().scheduler().NoteVisibleStore(AddressOf(word));
+  Here().NoteUnseenStep();
 }
 
 bool StandardFutexWait(void* /*self*/, uint32_t* word, uint32_t value, bool is_timed) {
@@ -177,11 +178,10 @@ int64_t Syscall(int64_t number, uint32_t* word, int operation, uint32_t value,
   return 0;
 }
 
-int Succeed() { return 0; }
 int Equal(pthread_t a, pthread_t b) { return a == b ? 1 : 0; }
 int ProcessNumber() { return 1000 + Here().surroundings().era; }
 int ProcessorCount() { return 4; }
-int ProcessorNumber() { return Here().scheduler().running_id() % ProcessorCount(); }
+int ProcessorNumber() { return Here().ThreadIndex() % ProcessorCount(); }
 
 // The executable's thread-locals: where the real thread has them, and their
 // initial values.

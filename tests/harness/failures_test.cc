@@ -72,6 +72,22 @@ TEST_F(CrashPointTest, OneFollowsANonTemporalStoreThatOutlastsTheLastCall) {
   }
 }
 
+using HiddenOrderTest = ProgramTest;
+
+TEST_F(HiddenOrderTest, NoReductionHidesABugAtItsSmallestSize) {
+  for (const auto& [target, calls] : {std::pair("lost-wake-up", "1"),
+                                      {"early-load", "1"},
+                                      {"last-word", "1"},
+                                      {"by-processor", "2"}}) {
+    for (const char* program : {"targets-O0", "targets-O2"}) {
+      const Words explore = {TestProgram(program), "explore", "--calls", calls, "--keys", "1",
+                             "--crashes",          "0"};
+      Json(explore + Words{std::string("reduction/") + target}, 0);
+      Json(explore + Words{std::string("reduction/") + target + "/broken"}, 1);
+    }
+  }
+}
+
 using CriterionTest = ProgramTest;
 
 TEST_F(CriterionTest, ATargetMayBeBufferedButNotDurable) {

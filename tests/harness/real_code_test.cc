@@ -55,14 +55,23 @@ TEST_F(ProcessTest, WhatCannotBeModelledIsRefusedByNameAndPlace) {
       {"library-after-callback", "a write to the pool by qsort"},
       {"library-heap", "memory that uninstrumented code allocated"},
       {"libpmemobj", "a call of pmemobj_persist"},
+      {"kill", "a call of kill"},
+      {"fopen", "a stream that writes a file"},
+      {"ofstream", "stream"},
+      {"rename", "a call of rename"},
+      {"filesystem", "a call of std::filesystem::remove"},
+      {"pread", "a call of pread"},
       {"fork", "a call of fork"}};
+  WriteFile(folder_ / "precious", "kept");
   for (const char* program : {"targets-O0", "targets-O2"}) {
     for (const auto& [target, reason] : refusals) {
       const std::string error =
           Json({TestProgram(program), "fuzz", "refused/" + target, "--runs", "100"}, 2)["error"];
       EXPECT_THAT(error, testing::AllOf(HasSubstr(reason), HasSubstr(", at refused.cc:")));
     }
+    Json({TestProgram(program), "fuzz", "reads-a-file", "--runs", "20"}, 0);
   }
+  EXPECT_EQ(ReadFile(folder_ / "precious"), "kept");
 }
 
 TEST_F(ProcessTest, PrefillBringsADeepBugWithinReach) {

@@ -1,9 +1,13 @@
 // What cannot be modelled. Each must be refused by name, and never pass.
 
+#include <fcntl.h>
 #include <unistd.h>
 
+#include <csignal>
 #include <cstdio>
 #include <cstdlib>
+#include <filesystem>
+#include <fstream>
 
 #include "slots.h"
 
@@ -39,6 +43,22 @@ REFUSED("library", StoreInLibrary(slot.words, value));
 REFUSED("library-after-callback", slot.words[2] = 1; std::qsort(&slot.words[1], 2, 8, Backwards));
 REFUSED("library-heap", *static_cast<volatile int*>(AllocateInLibrary()) = 1);
 REFUSED("libpmemobj", pmemobj_persist(nullptr, &slot, 8));
+REFUSED("kill", kill(getpid(), 0));
+REFUSED("fopen", std::fopen("precious", "w"));
+REFUSED("ofstream", std::ofstream("precious") << value);
+REFUSED("rename", std::rename("precious", "renamed"));
+REFUSED("filesystem", std::filesystem::remove("precious"));
+REFUSED("pread", slot.words[1] = pread(open("pool", O_CREAT | O_RDWR, 0600), &value, 8, 0));
 REFUSED("fork", if (fork() == 0) _exit(0));
+
+// Reading a real file changes nothing, and is let through.
+struct ReadsAFile : Plainly {
+  static void Start(Slot* /*slots*/, bool /*is_recovery*/) {
+    FILE* file = std::fopen("precious", "r");
+    if (std::fgetc(file) != 'k') std::abort();
+    std::fclose(file);
+  }
+};
+SLOTS_TARGET("reads-a-file", ReadsAFile);
 
 }  // namespace
