@@ -41,6 +41,7 @@ add_library(
   report/diagnosis.cc
   report/history_report.cc
   report/html_report.cc
+  report/results.cc
   report/sentence.cc
   report/story.cc
   report/table.cc

@@ -81,12 +81,9 @@ class Draft {
       is_named_ = descriptor_ >= 0;
       if (descriptor_ < 0 && errno != EEXIST) return SystemError("write", destination);
     }
-    while (!text.empty()) {
-      const ssize_t written = write(descriptor_, text.data(), text.size());
-      if (written < 0 && errno != EINTR) return SystemError("write", destination);
-      text.remove_prefix(std::max<ssize_t>(written, 0));
-    }
-    return fdatasync(descriptor_) == 0 ? absl::OkStatus() : SystemError("write", destination);
+    return WriteAll(descriptor_, text) && fdatasync(descriptor_) == 0
+               ? absl::OkStatus()
+               : SystemError("write", destination);
   }
 
   // Fails with EEXIST rather than replace a file.
@@ -107,6 +104,11 @@ class Draft {
   std::string path_;
   bool is_named_ = false;
 };
+
+// As README and LICENSE are. libFuzzer's files have no extension either.
+bool IsAllCapitals(const std::string& name) {
+  return std::all_of(name.begin(), name.end(), absl::ascii_isupper);
+}
 
 bool IsPlain(char letter) {
   return absl::ascii_isalnum(letter) || letter == '-' || letter == '_' || letter == '.';
@@ -143,6 +145,15 @@ absl::StatusOr<std::string> ReadText(const std::string& path, size_t max_bytes) 
     return text.ok() ? std::move(text) : Within(path, text.status());
   }
   return BadInput(path, ": it is larger than the limit of ", max_bytes >> 20, " MiB");
+}
+
+bool WriteAll(int descriptor, absl::string_view text) {
+  while (!text.empty()) {
+    const ssize_t written = write(descriptor, text.data(), text.size());
+    if (written < 0 && errno != EINTR) return false;
+    text.remove_prefix(std::max<ssize_t>(written, 0));
+  }
+  return true;
 }
 
 absl::StatusOr<std::string> WriteNewFile(const std::string& stem, absl::string_view extension,
@@ -195,7 +206,7 @@ absl::StatusOr<std::vector<std::string>> ListFiles(const std::string& path,
     if (absl::StartsWith(file.filename().string(), ".")) {
       entry.disable_recursion_pending();
     } else if (entry->is_regular_file(ignored) &&
-               (!file.has_extension() ||
+               ((!file.has_extension() && !IsAllCapitals(file.filename())) ||
                 absl::EqualsIgnoreCase(file.extension().string(), extension))) {
       files.push_back(file);
     }

@@ -37,6 +37,9 @@ absl::StatusOr<std::vector<std::string>> ListFiles(const std::string& path,
 std::string FileNameFor(absl::string_view name);
 std::string ShellQuote(absl::string_view word);
 
+// False, with errno set, if the descriptor does not take all of it.
+bool WriteAll(int descriptor, absl::string_view text);
+
 }  // namespace crashline::fuzz
 
 #endif  // CRASHLINE_FUZZ_FILES_H_

@@ -13,6 +13,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_split.h"
+#include "fuzz/files.h"
 
 namespace crashline::fuzz {
 namespace {
@@ -51,11 +52,7 @@ std::vector<std::string> Collect(std::vector<pollfd>& pipes, absl::FunctionRef<v
 void Outbox::Send(char topic, absl::string_view text) const {
   const std::string message =
       absl::StrCat(absl::string_view(&topic, 1), text, absl::string_view("", 1));
-  for (size_t sent = 0; sent < message.size();) {
-    const ssize_t count = write(descriptor_, &message[sent], message.size() - sent);
-    if (count < 0 && errno != EINTR) _exit(1);
-    sent += std::max<ssize_t>(count, 0);
-  }
+  if (!WriteAll(descriptor_, message)) _exit(1);
 }
 
 absl::StatusOr<std::vector<WorkerReport>> RunWorkers(

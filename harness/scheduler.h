@@ -81,7 +81,6 @@ class Scheduler {
   Thread& running() { return threads_[running_]; }
   Thread& thread(int id) { return threads_[id]; }
   SpinDetector& spin() { return *spins_[running_]; }
-  bool is_choosing() const { return chooser_ != nullptr; }
 
   // Returns when it is this thread's turn to take the step.
   void Await(Step::Kind kind, const Place* place);

@@ -87,6 +87,14 @@ absl::StatusOr<std::string> FindSite(const Target& target, absl::string_view nam
                    names.empty() ? "it has no flushes or fences" : "its sites are: ", names));
 }
 
+std::set<std::string> ReachedSites() {
+  std::set<std::string> names;
+  for (const Place& place : AllPlaces()) {
+    if (place.kind != PlaceKind::kFunction && place.reached != 0) names.insert(SiteName(place));
+  }
+  return names;
+}
+
 Treatments::Treatments(const Placement& placement) {
   for (const auto& [name, treatment] : placement) {
     const uint32_t number = NumberOf(name);

@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <map>
+#include <set>
 #include <string>
 #include <vector>
 
@@ -38,6 +39,8 @@ uint32_t SiteNumber(const Place& place);
 // The target's sites in source order. One that is reached through a function
 // pointer cannot be listed ahead of a run.
 std::vector<Site> SitesOf(const Target& target);
+// The names of those that have run, of any target.
+std::set<std::string> ReachedSites();
 // Whether the place is in the target's source file, or in one without targets.
 bool BelongsTo(const Place& place, const Target& target);
 // Takes a label or file:line, and returns the site's name.

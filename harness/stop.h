@@ -32,7 +32,10 @@ struct Stop {
   uintptr_t address = 0;  // That faulted, or that a stuck thread waits on.
 
   bool finished() const { return kind == Kind::kFinished; }
-  bool is_finding() const { return kind >= Kind::kFault; }
+  // The name of the Pathway condition that failed, or nothing.
+  std::string condition() const {
+    return kind == Kind::kPathway ? detail.substr(0, detail.find(':')) : "";
+  }
 };
 
 }  // namespace crashline::harness

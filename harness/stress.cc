@@ -29,11 +29,12 @@ namespace {
 using Kind = oracle::HistoryEvent::Kind;
 
 constexpr int kHangMilliseconds = 30'000;
-constexpr size_t kMaxProbeEvents = 100'000;
+constexpr size_t kMaxRecentCalls = 10'000;
+constexpr size_t kMaxProbeEvents = 100'000 + 4 * kMaxRecentCalls;
 constexpr uint64_t kDefaultPoolBytes = 64 * kMiB;
 
 // The child's exit statuses.
-enum Exit : int { kDone = 0, kCannotMap = 70, kPoolFull, kInvariantFalse };
+enum Exit : int { kCannotMap = 70, kPoolFull, kInvariantFalse };
 
 // A child's history, where its death cannot take it. An event takes the next
 // slot before its call starts or after it ends, so the slots' order never
@@ -236,7 +237,14 @@ class Stresser {
 
   void RecordProbe(const NativeTarget& target) const {
     Probe probe(target_, target.functions(), /*prefill=*/0);
-    probe.Plan({ProbeDepth::kLook, options_.bounds.keys}, {});
+    // With many keys, a probe asks only for those of the calls that it is shown.
+    std::vector<Call> recent;
+    for (auto event = result_.history.rbegin();
+         event != result_.history.rend() && recent.size() < kMaxRecentCalls; ++event) {
+      if (event->kind == Kind::kInvoke && event->thread != kMainThread)
+        recent.push_back(event->call);
+    }
+    probe.Plan({ProbeDepth::kLook, options_.bounds.keys}, {{.workload = {recent}}});
     if (!probe.Run(target.object(), /*checks_invariant=*/true)) _exit(kInvariantFalse);
     std::vector<oracle::Completed> answers;
     probe.AppendAnswers(answers);

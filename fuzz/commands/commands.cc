@@ -33,8 +33,10 @@ CommandResult Run(const Options& options, Console& console, Json& json) {
       std::find_if(AllCommands().begin(), AllCommands().end(),
                    [&](const Command& each) { return options.command == each.name; });
   const Stopwatch stopwatch;
-  ASSIGN_OR_RETURN(const Outcome outcome, command->run({options, console, json}));
-  json["verdict"] = NameOf(outcome);
+  CommandResult outcome = command->run({options, console, json});
+  if (outcome.ok()) json["verdict"] = NameOf(*outcome);
+  // A search keeps its verdict even if one of its reports could not be written.
+  if (!json.contains("verdict")) return outcome;
   if (!json.contains("seconds")) json["seconds"] = stopwatch.seconds();
   if (!options.result.empty()) RETURN_IF_ERROR(ReplaceFile(options.result, Dump(json) + "\n"));
   return outcome;
@@ -42,17 +44,13 @@ CommandResult Run(const Options& options, Console& console, Json& json) {
 
 }  // namespace
 
-const char* NameOf(Outcome outcome) {
-  return outcome == Outcome::kNone        ? "none"
-         : outcome == Outcome::kViolation ? "violation"
-                                          : "inconclusive";
+Outcome Inconclusive(const Invocation& invocation, absl::string_view gap) {
+  invocation.console.Print(absl::StrCat("Inconclusive: ", gap, ".\n"));
+  invocation.json["gap"] = std::string(gap);
+  return Outcome::kInconclusive;
 }
 
 absl::Span<const Command> AllCommands() { return kCommands; }
-
-std::string Dump(const Json& json, int indent) {
-  return json.dump(indent, ' ', false, Json::error_handler_t::replace);
-}
 
 int RunCommandLine(const std::vector<std::string>& arguments, Console& console) {
   std::string help;

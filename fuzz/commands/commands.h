@@ -1,7 +1,6 @@
 #ifndef CRASHLINE_FUZZ_COMMANDS_COMMANDS_H_
 #define CRASHLINE_FUZZ_COMMANDS_COMMANDS_H_
 
-#include <nlohmann/json_fwd.hpp>
 #include <string>
 #include <vector>
 
@@ -9,16 +8,11 @@
 #include "absl/types/span.h"
 #include "fuzz/commands/console.h"
 #include "fuzz/commands/options.h"
+#include "fuzz/report/results.h"
 
 namespace crashline::fuzz {
 
-using Json = nlohmann::json;
-
-// The values are the exit statuses.
-enum class Outcome : int { kNone = 0, kViolation = 1, kInconclusive = 3 };
 inline constexpr int kBadInputStatus = 2;
-
-const char* NameOf(Outcome outcome);
 
 struct Invocation {
   const Options& options;
@@ -27,6 +21,9 @@ struct Invocation {
 };
 
 using CommandResult = absl::StatusOr<Outcome>;
+
+// Says why, in the text and in the JSON object.
+Outcome Inconclusive(const Invocation& invocation, absl::string_view gap);
 
 struct Command {
   const char* name;
@@ -53,8 +50,6 @@ CommandResult RunPathway(const Invocation& invocation);
 
 // Runs a whole command line, and returns its exit status.
 int RunCommandLine(const std::vector<std::string>& arguments, Console& console);
-// Text that is not UTF-8 is replaced, not refused.
-std::string Dump(const Json& json, int indent = -1);
 
 }  // namespace crashline::fuzz
 

@@ -8,6 +8,7 @@
 #include <cstdlib>
 
 #include "absl/strings/str_cat.h"
+#include "fuzz/files.h"
 #include "fuzz/report/table.h"
 
 namespace crashline::fuzz {
@@ -18,15 +19,6 @@ constexpr double kTerminalPause = 0.1;
 // In a log the pause grows with the run, between these two.
 constexpr double kShortestLogPause = 2;
 constexpr double kLongestLogPause = 60;
-
-bool WriteAll(int descriptor, absl::string_view text) {
-  while (!text.empty()) {
-    const ssize_t written = write(descriptor, text.data(), text.size());
-    if (written < 0 && errno != EINTR) return false;
-    text.remove_prefix(std::max<ssize_t>(written, 0));
-  }
-  return true;
-}
 
 }  // namespace
 

@@ -18,9 +18,7 @@ namespace {
 
 CommandResult Undecided(const Invocation& invocation, const absl::Status& status) {
   if (!absl::IsResourceExhausted(status)) return Within(invocation.options.operands[0], status);
-  invocation.console.Print(absl::StrCat("Inconclusive: ", status.message(), ".\n"));
-  invocation.json["gap"] = std::string(status.message());
-  return Outcome::kInconclusive;
+  return Inconclusive(invocation, status.message());
 }
 
 // By name, whatever order the file met them in.

@@ -110,7 +110,7 @@ Json ToJson(const ExplainedFinding& finding) {
   if (!finding.original_path.empty()) json["original_case"] = finding.original_path;
   if (const harness::Stop& stop = diagnosis.story.finding.stop;
       stop.kind == harness::Stop::Kind::kPathway) {
-    json["condition"] = stop.detail.substr(0, stop.detail.find(':'));
+    json["condition"] = stop.condition();
     json["breaks_linearizability"] =
         diagnosis.breaks_linearizability ? Json(*diagnosis.breaks_linearizability) : Json();
   }

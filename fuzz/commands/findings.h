@@ -8,24 +8,8 @@
 #include <vector>
 
 #include "fuzz/commands/commands.h"
-#include "fuzz/report/diagnosis.h"
 
 namespace crashline::fuzz {
-
-struct ExplainedFinding {
-  Diagnosis diagnosis;
-  std::string path = {};           // Of its case; empty if that could not be saved.
-  std::string original_path = {};  // Of the case as it was found, if it has shrunk.
-};
-
-// A search or a replayed case, as a CI system lists it.
-struct TestResult {
-  std::string name;
-  Outcome outcome = Outcome::kNone;
-  std::string remark = {};
-  std::vector<ExplainedFinding> findings = {};
-  double seconds = 0;
-};
 
 // Saves each failure as it is, shrinks it unless told not to, and saves and
 // prints the first of each cause. No session may be open.

@@ -72,14 +72,21 @@ absl::StatusOr<std::map<int, ShardResult>> ReadResults(const std::vector<std::st
   return results;
 }
 
+// Shard 0 is also shard N, for those who count from 1.
+std::string DescribeShards(const std::vector<int>& indices, int count) {
+  return absl::StrJoin(indices, ", ", [count](std::string* text, int index) {
+    absl::StrAppend(text, index, "/", count);
+    if (index == 0) absl::StrAppend(text, " (or ", count, "/", count, ")");
+  });
+}
+
 }  // namespace
 
 CommandResult RunMerge(const Invocation& invocation) {
   using Results = std::map<int, ShardResult>;
   ASSIGN_OR_RETURN(const Results results, ReadResults(invocation.options.operands));
   if (results.empty()) {
-    invocation.console.Print("Inconclusive: no shard has left a result.\n");
-    return Outcome::kInconclusive;
+    return Inconclusive(invocation, "no shard has left a result");
   }
   const ShardResult& first = results.begin()->second;
   Json& json = invocation.json = {{"search", first.search},
@@ -111,21 +118,25 @@ CommandResult RunMerge(const Invocation& invocation) {
 
   std::string text = absl::StrCat(results.size(), " of ", Count(first.count, "shard"),
                                   " of: ", first.search, "\n");
-  if (!missing.empty()) absl::StrAppend(&text, "Missing: ", absl::StrJoin(missing, ", "), "\n");
+  if (!missing.empty())
+    absl::StrAppend(&text, "Missing: ", DescribeShards(missing, first.count), "\n");
   if (!cut_short.empty())
-    absl::StrAppend(&text, "Cut short: ", absl::StrJoin(cut_short, ", "), "\n");
+    absl::StrAppend(&text, "Cut short: ", DescribeShards(cut_short, first.count), "\n");
+  invocation.console.Print(text);
   if (smallest == nullptr) {
-    const bool is_whole = missing.empty() && cut_short.empty();
-    invocation.console.Print(text + (is_whole
-                                         ? "No violation within these bounds.\n"
-                                         : "Inconclusive: part of the search was not done.\n"));
-    return is_whole ? Outcome::kNone : Outcome::kInconclusive;
+    if (!missing.empty() || !cut_short.empty())
+      return Inconclusive(invocation, "part of the search was not done");
+    invocation.console.Print(
+        first.json.contains("runs")
+            ? "No violation found. Fuzzing samples these bounds; it proves nothing.\n"
+            : "No violation within these bounds.\n");
+    return Outcome::kNone;
   }
   for (const char* key :
        {"case", "threads", "calls", "crashes", "kind", "summary", "culprit", "advice"}) {
     if (smallest->contains(key)) json[key] = (*smallest)[key];
   }
-  invocation.console.Print(absl::StrCat(text, "VIOLATION: ", json["summary"].get<std::string>(),
+  invocation.console.Print(absl::StrCat("VIOLATION: ", json["summary"].get<std::string>(),
                                         "\nCase: ", Dump(json.value("case", Json())), "\n"));
   return Outcome::kViolation;
 }

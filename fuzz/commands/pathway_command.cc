@@ -86,6 +86,10 @@ CommandResult RunPathway(const Invocation& invocation) {
   const Options& options = invocation.options;
   ASSIGN_OR_RETURN(SearchOptions search, SearchOptionsFor(options, options.exhaustive));
   RETURN_IF_ERROR(harness::PathwayJudge::CheckAnnotated(search.settings));
+  if (options.exhaustive && (options.runs || !options.corpus.empty()))
+    invocation.console.Warn("--runs and --corpus do nothing with --exhaustive");
+  if (!options.exhaustive && options.no_reduction)
+    invocation.console.Warn("--no-reduction does nothing without --exhaustive");
   const harness::Settings settings = search.settings;
   const SharedArray<harness::PathwayTally> tally(1);
   search.settings.tally = &tally[0];

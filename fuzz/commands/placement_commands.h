@@ -11,7 +11,7 @@
 namespace crashline::fuzz {
 
 TrialPlan PlanFor(const Invocation& invocation);
-// For example "explored up to 2 threads, ...; then 5000 runs of fuzzing up to ...".
+// For example "explored up to 2 threads, ..., and then fuzzed for 5000 runs up to ...".
 std::string DescribePlan(const TrialPlan& plan);
 void AddPlan(const TrialPlan& plan, Json& json);
 

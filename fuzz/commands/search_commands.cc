@@ -53,13 +53,10 @@ std::string DescribeSearch(const SearchOptions& search, bool is_exhaustive) {
 
 // A site or function may have a place in each module that has its code.
 void ReportUnreached(const Invocation& invocation, const harness::Target& target) {
-  std::set<std::string> reached_sites;
+  const std::set<std::string> reached_sites = harness::ReachedSites();
   std::map<std::pair<std::string, uint32_t>, std::pair<const Place*, bool>> functions;
   for (const Place& place : harness::AllPlaces()) {
-    if (place.kind != PlaceKind::kFunction) {
-      if (place.reached != 0) reached_sites.insert(harness::SiteName(place));
-      continue;
-    }
+    if (place.kind != PlaceKind::kFunction) continue;
     auto& [own, is_reached] = functions[{place.file, place.line}];
     if (harness::BelongsTo(place, target)) own = &place;
     is_reached |= place.reached != 0;
@@ -181,6 +178,7 @@ CommandResult SearchAndReport(const Invocation& invocation, SearchOptions search
   if (!is_exhaustive && (result.failures.empty() || invocation.options.coverage))
     ReportUnreached(invocation, *search.settings.target);
   if (!test.remark.empty()) console.Print(test.remark + "\n");
+  invocation.json["verdict"] = NameOf(test.outcome);
   RETURN_IF_ERROR(Publish(invocation, {test}));
   return test.outcome;
 }

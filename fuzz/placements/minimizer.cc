@@ -71,11 +71,7 @@ class Minimizer {
   absl::Status SortSites() {
     ASSIGN_OR_RETURN(const SiteProfile profile,
                      ProfileSites(settings_, plan_.fuzzing_bounds, plan_.exploring.seed));
-    std::set<std::string> reached;
-    for (const Place& place : harness::AllPlaces()) {
-      if (place.kind != PlaceKind::kFunction && place.reached != 0)
-        reached.insert(harness::SiteName(place));
-    }
+    const std::set<std::string> reached = harness::ReachedSites();
     for (const SiteUse& use : profile.sites) {
       const auto given = settings_.placement.find(use.site.name);
       if (given != settings_.placement.end() && given->second == harness::Treatment::kDrop)

@@ -6,7 +6,7 @@
 #include <string>
 #include <vector>
 
-#include "fuzz/commands/findings.h"
+#include "fuzz/report/results.h"
 
 namespace crashline::fuzz {
 

@@ -13,6 +13,8 @@ namespace {
 using harness::Event;
 using StopKind = harness::Stop::Kind;
 
+constexpr char kActedOn[] = "acted on another thread's unpersisted store";
+
 // What the threads had done when an era crashed.
 class EraReading {
  public:
@@ -166,18 +168,15 @@ std::string KindOf(const Story& story, const std::optional<Culprit>& culprit) {
                                                                          : "persisted out of order";
   }
   if (reading.WriterReturned(culprit->store)) return "returned before durable";
-  return culprit->reader ? "acted on another thread's unpersisted store" : "persisted out of order";
+  return culprit->reader ? kActedOn : "persisted out of order";
 }
 
 }  // namespace
 
 std::string Diagnosis::Cause() const {
   const std::optional<Call> reader = culprit ? culprit->reader_call : std::nullopt;
-  const bool is_acted_on = reader && kind[0] == 'a';
-  const std::string condition =
-      story.finding.stop.kind == StopKind::kPathway
-          ? story.finding.stop.detail.substr(0, story.finding.stop.detail.find(':'))
-          : "";
+  const bool is_acted_on = reader && kind == kActedOn;
+  const std::string condition = story.finding.stop.condition();
   return absl::StrCat(
       settings.target->name(), ": ", kind, condition.empty() ? "" : ", ", condition,
       place() == nullptr ? "" : absl::StrCat(" at ", harness::Where(place())),

@@ -12,7 +12,7 @@ namespace crashline::pass {
 // A call with this attribute lies in a flush helper or under a label.
 inline constexpr char kInHelperAttribute[] = "crashline-in-helper";
 
-// Emits calls of the runtime (harness/runtime/hooks.h) and the data they take.
+// Emits calls of the runtime (harness/runtime/hooks.cc) and the data they take.
 class Hooks {
  public:
   explicit Hooks(llvm::Module& module);

@@ -114,6 +114,10 @@ TEST_F(ContinuousTest, ShardsJoinToTheWholeAnswer) {
   shards("broken", {"explore", "link-free", "--drop", "contains.deleted"});
   shards("fuzzed", {"fuzz", "link-free", "--runs", "500"});
   CrashlineJson({"merge", "sound"}, 0);
+  const std::string crashline = BuildPath("bin/crashline");
+  EXPECT_THAT(Run({crashline, "merge", "fuzzed"}).out, HasSubstr("it proves nothing"));
+  EXPECT_THAT(Run({crashline, "merge", "sound/1.json"}).out, HasSubstr("0/3 (or 3/3), 2/3"));
+  EXPECT_EQ(CrashlineJson({"merge", "sound/1.json"}, 3)["gap"], "part of the search was not done");
   CrashlineJson({"merge", "fuzzed"}, 0);
   EXPECT_EQ(CrashlineJson({"merge", "broken"}, 1)["calls"], 3);
   EXPECT_EQ(CrashlineJson({"merge", "sound/1.json", "sound/3.json"}, 3)["missing"],
@@ -125,12 +129,23 @@ TEST_F(ContinuousTest, ShardsJoinToTheWholeAnswer) {
   EXPECT_NE(figure("fuzzed/1.json"), figure("fuzzed/2.json"));
   EXPECT_LT(figure("sound/1.json"),
             CrashlineJson({"explore", "link-free"}, 0)["executions"].get<int>() * 3 / 4);
-  const std::string crashline = BuildPath("bin/crashline");
   ExpectRefusal({crashline, "merge", "sound/1.json", "broken/2.json"},
                 "and another file is one of");
   ExpectRefusal({crashline, "merge", "sound", "sound/1.json"}, "a second result of shard 1");
   WriteFile(folder_ / "cut.json", ReadFile(folder_ / "sound/1.json").substr(0, 50));
   ExpectRefusal({crashline, "merge", "cut.json"}, "cut.json: it is not a result");
+}
+
+TEST_F(ContinuousTest, AReportThatCannotBeWrittenDoesNotCostTheResult) {
+  fs::create_directory(folder_ / "taken");
+  Json(Fuzz({"--drop", "insert.node", "--junit", "taken", "--result", "result.json"}), 2);
+  EXPECT_EQ(nlohmann::json::parse(ReadFile(folder_ / "result.json"))["verdict"], "violation");
+}
+
+TEST_F(ContinuousTest, ACorpusMayHaveAReadme) {
+  WriteFile(folder_ / "kept/README", "Cases that we keep.");
+  fs::copy(SourcePath("corpus/link-free/without-trim.curr.case"), folder_ / "kept/0a1b");
+  EXPECT_EQ(CrashlineJson({"replay", "kept"}, 1)["cases"].size(), 1);
 }
 
 TEST_F(ContinuousTest, OnlyATerminalGetsALiveLine) {

@@ -26,6 +26,22 @@ TEST_F(StressTest, CatchesARecoveryBug) {
        1);
 }
 
+TEST_F(StressTest, ProbesLargeKeysToo) {
+  const std::string program = Compile("forgetful", R"(
+    #include "slots.h"
+    template <bool kBroken>
+    struct Forgetful : Plainly {
+      static void Start(Slot* slots, bool) {
+        for (int key = 65; key <= 100000 && kBroken; ++key) slots[key].words[0] = 0;
+      }
+    };
+    TWINS("forgetful", Forgetful);)",
+                                      {"-O1", "-I", SourcePath("tests/harness/targets")});
+  const Words stress = {program, "stress", "--keys", "100000", "--calls", "20", "--kills", "5"};
+  Json(stress + Words{"forgetful"}, 0);
+  Json(stress + Words{"forgetful/broken"}, 1);
+}
+
 TEST_F(StressTest, LeavesAnExistingFileAlone) {
   WriteFile(folder_ / "mine", "precious");
   ExpectRefusal({BuildPath("bin/crashline"), "stress", "link-free", "--pool", "mine"}, "mine");
