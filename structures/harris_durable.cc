@@ -114,7 +114,7 @@ class HarrisDurable {
   }
 
   // The head has no origin.
-  [[gnu::always_inline]] static void FlushOrigin(const Node* node) {
+  static void FlushOrigin(const Node* node) {
     if (const Node* origin = node->origin) Flush(origin);
   }
 

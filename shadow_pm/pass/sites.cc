@@ -170,14 +170,22 @@ void LowerLabel(Hooks& hooks, llvm::CallBase& begin, InstructionSet& labelled) {
   }
 }
 
+// UndefinedBehaviorSanitizer puts a function's own address in the data before it.
+bool IsOwnPrologue(const llvm::User* user, const llvm::Function& function) {
+  return user == &function ||
+         (llvm::isa<llvm::Constant>(user) && !llvm::isa<llvm::GlobalValue>(user) &&
+          llvm::all_of(user->users(),
+                       [&](const llvm::User* next) { return IsOwnPrologue(next, function); }));
+}
+
 // Whether the function only ever runs under a label.
 bool IsLabelled(const llvm::Function& function, const InstructionSet& labelled, int depth = 0) {
   constexpr int kMaxDepth = 8;
   return function.isDiscardableIfUnused() && depth < kMaxDepth &&
          llvm::all_of(function.users(), [&](const llvm::User* user) {
            const auto* call = llvm::dyn_cast<llvm::CallBase>(user);
-           return call != nullptr && (labelled.contains(call) ||
-                                      IsLabelled(*call->getFunction(), labelled, depth + 1));
+           if (call == nullptr) return IsOwnPrologue(user, function);
+           return labelled.contains(call) || IsLabelled(*call->getFunction(), labelled, depth + 1);
          });
 }
 

@@ -127,6 +127,13 @@ TEST_F(CompilersTest, WhatCannotWorkIsSaidPlainly) {
   ExpectRefusal({compiler, "-fsanitize=thread", "set.c"}, "does not work on Crashline's fibers");
 }
 
+TEST_F(CompilersTest, UndefinedBehaviorSanitizerAddsNoSite) {
+  const std::string program =
+      Compile("checked", "#include \"harris_durable.cc\"", {"-fsanitize=undefined"});
+  EXPECT_EQ(Json({program, "sites"}, 0)["sites"].size(),
+            CrashlineJson({"sites", "harris-durable"}, 0)["sites"].size());
+}
+
 // A crash or a fault abandons frames, and with them the marks around their variables.
 TEST_F(CompilersTest, AddressSanitizerCatchesAnOverflowButNoAbandonedFrame) {
   const std::string program =

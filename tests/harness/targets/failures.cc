@@ -80,7 +80,7 @@ TWINS("unsafe-recovery", RebuildingRecovery);
 // After a recovery, a pointer is cleared for good; only the next one minds.
 template <bool kBroken>
 struct SecondCrash : Plainly {
-  static void Start(Slot* slots, bool is_recovery) {
+  [[clang::no_sanitize("pointer-overflow")]] static void Start(Slot* slots, bool is_recovery) {
     auto* volatile* anchor = reinterpret_cast<Slot* volatile*>(&slots[200]);
     if (is_recovery) (*anchor)->words[7] = 1;
     *anchor = is_recovery && kBroken ? nullptr : &slots[201];
