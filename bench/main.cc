@@ -97,14 +97,16 @@ void PrintTimesToBugs() {
   Print(table);
 }
 
-void PrintGuidance() {
-  Table table({"median runs to find", "persistence", "edges", "none"});
+void PrintGuidance(int seeds, const std::vector<std::string>& guidances) {
+  std::vector<std::string> headings = {StrCat("median runs to find, ", seeds, " seeds")};
+  headings.insert(headings.end(), guidances.begin(), guidances.end());
+  Table table(headings);
   for (const char* bug :
        {"three-threads --keys 3", "split --keys 8 --calls 12", "second-crash --keys 3 --calls 6"}) {
     std::vector<std::string> cells = {bug};
-    for (const char* guidance : {"persistence", "edges", "none"}) {
+    for (const std::string& guidance : guidances) {
       std::vector<double> runs;
-      for (int seed = 1; seed <= kSeeds; ++seed) {
+      for (int seed = 1; seed <= seeds; ++seed) {
         const std::string command = StrCat("fuzz ", bug, " --no-shrink --runs ", kMostRuns,
                                            " --guidance ", guidance, " --seed ", seed);
         runs.push_back(Time(DEEP_BUGS_PROGRAM, command, {0, 1}).result["runs"]);
@@ -118,6 +120,8 @@ void PrintGuidance() {
 }
 
 void PrintLongFigures() {
+  // The two differ by less than 20 seeds can show.
+  PrintGuidance(10 * kSeeds, {"persistence", "edges"});
   Table table({"long run", "result"});
   for (const int seconds : {30, 600}) {
     const Timed run = Time(CRASHLINE_PROGRAM, StrCat(kFuzz, " --seconds ", seconds), {0});
@@ -145,7 +149,7 @@ int main(int argc, char** argv) {
   }
   if (!crashline::bench::PrintRates()) return 1;
   crashline::bench::PrintTimesToBugs();
-  crashline::bench::PrintGuidance();
+  crashline::bench::PrintGuidance(crashline::bench::kSeeds, {"persistence", "edges", "none"});
   if (is_long) crashline::bench::PrintLongFigures();
   return 0;
 }
