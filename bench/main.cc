@@ -71,6 +71,17 @@ bool PrintRates() {
   return true;
 }
 
+// A queue's oracle cannot work a key at a time, so it is measured apart.
+void PrintQueueRates() {
+  Table table({"fuzz durable-queue --threads 3", "recoveries a second", "peak MiB"});
+  for (const char* flags : {kPlain, kManyCalls}) {
+    const Timed run =
+        Time(CRASHLINE_PROGRAM, StrCat("fuzz durable-queue --threads 3 --seconds 5 ", flags), {0});
+    table.AddRow({flags, StrFormat("%.0f", run.Rate()), StrFormat("%.1f", run.peak_mebibytes)});
+  }
+  Print(table);
+}
+
 void PrintTimesToBugs() {
   Table table({"dropped flush", "median ms", "slowest ms", "slowest with shrinking"});
   const std::vector<std::pair<const char*, std::vector<const char*>>> needed = {
@@ -148,6 +159,7 @@ int main(int argc, char** argv) {
     return 2;
   }
   if (!crashline::bench::PrintRates()) return 1;
+  crashline::bench::PrintQueueRates();
   crashline::bench::PrintTimesToBugs();
   crashline::bench::PrintGuidance(crashline::bench::kSeeds, {"persistence", "edges", "none"});
   if (is_long) crashline::bench::PrintLongFigures();

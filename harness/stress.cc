@@ -259,10 +259,11 @@ class Stresser {
     const Bounds& bounds = options_.bounds;
     Random random(Mix(seed, thread));
     const bool is_queue = &target_.spec() == &oracle::Queue();
+    // A queue is filled and emptied in turns, so that a probe can always drain it.
+    const int burst = 1 << (seed % 6);
     for (int index = thread; index < bounds.calls; index += bounds.threads) {
       const Call drawn = RandomCall(target_, bounds.keys, random);
-      // A long queue has too many possible orders for the oracle.
-      const uint32_t operation = is_queue ? index / bounds.threads % 2 : drawn.operation;
+      const uint32_t operation = is_queue ? index / bounds.threads / burst % 2 : drawn.operation;
       Call call = CallWith(
           target_.spec(), operation, drawn.args[0],
           uint64_t{1} + index + static_cast<uint64_t>(result_.counts.kills) * bounds.calls);

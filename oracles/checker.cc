@@ -4,6 +4,7 @@
 
 #include "absl/hash/hash.h"
 #include "absl/strings/str_cat.h"
+#include "oracles/builtin_specs.h"
 
 namespace crashline::oracle {
 namespace {
@@ -63,9 +64,16 @@ Checker::Checker(const Spec& spec, Criterion criterion) : spec_(&spec), criterio
     spec_ = whole_.get();
   }
   partitioned_ = spec_->partitioned();
+  if (criterion == Criterion::kDurable && &spec == &Queue()) queue_.emplace();
 }
 
 bool Checker::Observe(const HistoryEvent& event, Outlook outlook) {
+  if (queue_) {
+    if (event.kind == Kind::kReturn) return queue_->Return(event.thread, event.result);
+    event.kind == Kind::kCrash ? queue_->Crash()
+                               : queue_->Invoke(event.thread, event.call, outlook);
+    return true;
+  }
   if (event.kind == Kind::kCrash) {
     for (const uint32_t index : restless_) {
       partitions_[index].frontier.Crash();
@@ -89,10 +97,12 @@ bool Checker::Observe(const HistoryEvent& event, Outlook outlook) {
 }
 
 std::vector<Result> Checker::AllowedResults(const HistoryEvent& refused_return) {
+  if (queue_) return queue_->AllowedResults(refused_return.thread);
   return PartitionOf(refused_return.call).frontier.AllowedResults(refused_return.thread);
 }
 
 std::optional<Refusal> Checker::JudgeProbe(absl::Span<const Completed> probe, bool after_crash) {
+  if (queue_) return queue_->JudgeProbe(probe);
   ++probe_serial_;
   for (size_t index = 0; index < probe.size(); ++index) {
     const Completed& completed = probe[index];
@@ -110,8 +120,8 @@ std::optional<Refusal> Checker::JudgeProbe(absl::Span<const Completed> probe, bo
       if (result.AgreesWith(completed.result)) {
         if (&state != &states[agreeing]) states[agreeing].swap(state);
         ++agreeing;
-      } else if (std::find(others.begin(), others.end(), result) == others.end()) {
-        others.push_back(result);
+      } else {
+        AddIfNew(result, others);
       }
     }
     if (agreeing == 0) return Refusal{index, {others.begin(), others.end()}};
@@ -121,6 +131,7 @@ std::optional<Refusal> Checker::JudgeProbe(absl::Span<const Completed> probe, bo
 }
 
 uint64_t Checker::HashSurvivors() {
+  if (queue_) return queue_->HashSurvivors();
   const States untouched = {spec_->Initial()};
   uint64_t hash = 0;
   for (Partition& partition : partitions_) {

@@ -12,15 +12,10 @@
 #include "absl/types/span.h"
 #include "oracles/frontier.h"
 #include "oracles/history.h"
+#include "oracles/queue_frontier.h"
 #include "oracles/spec.h"
 
 namespace crashline::oracle {
-
-// The first result that no linearization explains.
-struct Refusal {
-  size_t index = 0;  // Of the event, or of the call in a probe.
-  std::vector<Result> allowed;
-};
 
 absl::string_view NameOf(Criterion criterion);
 absl::StatusOr<Criterion> FindCriterion(absl::string_view name);
@@ -42,7 +37,7 @@ class Checker {
   // Equal for two checkers that allow the same after a crash now.
   uint64_t HashSurvivors();
   // Whether the search was too large, so that a refusal means nothing.
-  bool overflowed() const { return overflowed_; }
+  bool overflowed() const { return overflowed_ || (queue_ && queue_->overflowed()); }
 
  private:
   struct Partition {
@@ -61,6 +56,7 @@ class Checker {
   const Spec* spec_;
   Criterion criterion_;
   bool partitioned_;
+  std::optional<QueueFrontier> queue_;  // If it applies, in place of the partitions.
   std::vector<Partition> partitions_;
   absl::flat_hash_map<uint64_t, uint32_t> indices_;
   std::array<uint32_t, 16> recent_ = {};  // Guesses at indices_, by a key's low bits.

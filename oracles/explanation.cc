@@ -55,6 +55,29 @@ void ExplanationSet::Add(Explanation explanation) {
   members_.push_back({std::move(explanation)});
 }
 
+std::vector<Result> ExplanationSet::ResultsOf(uint32_t thread) const {
+  std::vector<Result> results;
+  ForEach([&](const Explanation& explanation) {
+    if (const auto* effect = explanation.FindEffect(thread)) AddIfNew(effect->result, results);
+  });
+  return results;
+}
+
+bool ExplanationSet::KeepAfterReturn(uint32_t thread, Result result, Explanations& kept) const {
+  ExplanationSet agreeing;
+  ForEach([&](const Explanation& explanation) {
+    const Explanation::Effect* effect = explanation.FindEffect(thread);
+    if (effect == nullptr || !effect->result.AgreesWith(result)) return;
+    Explanation next = explanation;
+    next.effects.erase(next.effects.begin() + (effect - explanation.effects.data()));
+    agreeing.Add(std::move(next));
+  });
+  if (agreeing.size() == 0) return false;
+  kept.clear();
+  agreeing.ForEach([&](const Explanation& explanation) { kept.push_back(explanation); });
+  return true;
+}
+
 // Drops `member` if it is the other way round.
 bool ExplanationSet::IsCoveredBy(const Explanation& explanation, Member& member) {
   const Explanation& other = member.explanation;

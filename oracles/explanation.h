@@ -1,6 +1,7 @@
 #ifndef CRASHLINE_ORACLES_EXPLANATION_H_
 #define CRASHLINE_ORACLES_EXPLANATION_H_
 
+#include <algorithm>
 #include <cstdint>
 #include <optional>
 #include <vector>
@@ -10,6 +11,21 @@
 #include "oracles/spec.h"
 
 namespace crashline::oracle {
+
+inline constexpr uint32_t kNoThread = UINT32_MAX;
+
+using States = absl::InlinedVector<State, 2>;
+
+template <typename List>
+void SortAndMerge(List& list) {
+  std::sort(list.begin(), list.end());
+  list.erase(std::unique(list.begin(), list.end()), list.end());
+}
+
+template <typename List>
+void AddIfNew(Result result, List& results) {
+  if (std::find(results.begin(), results.end(), result) == results.end()) results.push_back(result);
+}
 
 // Where one legal linearization of a history stands.
 struct Explanation {
@@ -31,6 +47,8 @@ struct Explanation {
   void AddEffect(uint32_t thread, Result result);
 };
 
+using Explanations = absl::InlinedVector<Explanation, 1>;
+
 // A set that also drops an explanation when another differs only in having
 // spent fewer abandoned calls, as that one can do all that it can. Without
 // this, n calls that never return would cost 2^n explanations.
@@ -45,6 +63,20 @@ class ExplanationSet {
   const Explanation* Get(size_t index) const {
     return members_[index].dropped ? nullptr : &members_[index].explanation;
   }
+  bool is_full() const { return size() > kCapacity; }
+
+  template <typename Visit>
+  void ForEach(Visit visit) const {
+    for (const Member& member : members_) {
+      if (!member.dropped) visit(member.explanation);
+    }
+  }
+
+  // The results that the thread's call has in any member.
+  std::vector<Result> ResultsOf(uint32_t thread) const;
+  // Sets `kept` to the members in which the call has this result, as they are
+  // once it has returned. False, with `kept` unchanged, if there are none.
+  bool KeepAfterReturn(uint32_t thread, Result result, Explanations& kept) const;
 
  private:
   struct Member {

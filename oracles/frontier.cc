@@ -4,11 +4,6 @@
 #include <utility>
 
 namespace crashline::oracle {
-namespace {
-
-constexpr uint32_t kNoThread = UINT32_MAX;
-
-}  // namespace
 
 Frontier::Frontier(const Spec& spec, Criterion criterion) : spec_(&spec), criterion_(criterion) {
   explanations_.emplace_back().state = spec.Initial();
@@ -36,22 +31,7 @@ bool Frontier::Return(uint32_t thread, Result result) {
 
   ExplanationSet all;
   Close(all, thread);
-  ExplanationSet agreeing;
-  for (size_t i = 0; i < all.size(); ++i) {
-    const Explanation* explanation = all.Get(i);
-    const Explanation::Effect* effect =
-        explanation == nullptr ? nullptr : explanation->FindEffect(thread);
-    if (effect == nullptr || !effect->result.AgreesWith(result)) continue;
-    Explanation next = *explanation;
-    next.effects.erase(next.effects.begin() + (effect - explanation->effects.data()));
-    agreeing.Add(std::move(next));
-  }
-  if (agreeing.size() == 0) return false;
-
-  explanations_.clear();
-  for (size_t i = 0; i < agreeing.size(); ++i) {
-    if (agreeing.Get(i) != nullptr) explanations_.push_back(*agreeing.Get(i));
-  }
+  if (!all.KeepAfterReturn(thread, result, explanations_)) return false;
   running_.erase(call);
   return true;
 }
@@ -71,16 +51,7 @@ States Frontier::Current() const { return Collect(/*after_crash=*/false); }
 std::vector<Result> Frontier::AllowedResults(uint32_t thread) const {
   ExplanationSet all;
   Close(all, thread);
-  std::vector<Result> results;
-  for (size_t i = 0; i < all.size(); ++i) {
-    const Explanation::Effect* effect =
-        all.Get(i) == nullptr ? nullptr : all.Get(i)->FindEffect(thread);
-    if (effect != nullptr &&
-        std::find(results.begin(), results.end(), effect->result) == results.end()) {
-      results.push_back(effect->result);
-    }
-  }
-  return results;
+  return all.ResultsOf(thread);
 }
 
 void Frontier::Close(ExplanationSet& all, uint32_t until) const {
@@ -89,7 +60,7 @@ void Frontier::Close(ExplanationSet& all, uint32_t until) const {
     all.Add(std::move(explanation));
   }
   for (size_t i = 0; i < all.size(); ++i) {
-    if (all.size() > ExplanationSet::kCapacity) {
+    if (all.is_full()) {
       overflowed_ = true;
       return;
     }
@@ -152,14 +123,11 @@ States Frontier::Collect(bool after_crash) const {
   ExplanationSet all;
   Close(all, kNoThread);
   States states;
-  for (size_t i = 0; i < all.size(); ++i) {
-    const Explanation* explanation = all.Get(i);
-    if (explanation == nullptr) continue;
-    states.push_back(after_crash ? explanation->persisted.value_or(explanation->state)
-                                 : explanation->state);
-  }
-  std::sort(states.begin(), states.end());
-  states.erase(std::unique(states.begin(), states.end()), states.end());
+  all.ForEach([&](const Explanation& explanation) {
+    states.push_back(after_crash ? explanation.persisted.value_or(explanation.state)
+                                 : explanation.state);
+  });
+  SortAndMerge(states);
   return states;
 }
 

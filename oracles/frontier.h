@@ -11,6 +11,7 @@
 
 #include "absl/container/inlined_vector.h"
 #include "oracles/explanation.h"
+#include "oracles/history.h"
 #include "oracles/spec.h"
 
 namespace crashline::oracle {
@@ -19,15 +20,6 @@ enum class Criterion : uint8_t {
   kDurable,   // Every call that returned survives a crash.
   kBuffered,  // Some prefix of the era's linearization survives.
 };
-
-// What a reader of a whole history knows about a call when it starts. It only
-// prunes the search.
-struct Outlook {
-  bool never_returns = false;
-  Result result;
-};
-
-using States = absl::InlinedVector<State, 2>;
 
 class Frontier {
  public:
@@ -69,7 +61,7 @@ class Frontier {
   Criterion criterion_;
   absl::InlinedVector<Running, 2> running_;
   std::vector<Call> abandoned_;  // Calls that are known never to return.
-  absl::InlinedVector<Explanation, 1> explanations_;
+  Explanations explanations_;
   mutable bool overflowed_ = false;
 };
 

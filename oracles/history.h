@@ -1,6 +1,7 @@
 #ifndef CRASHLINE_ORACLES_HISTORY_H_
 #define CRASHLINE_ORACLES_HISTORY_H_
 
+#include <cstddef>
 #include <cstdint>
 #include <vector>
 
@@ -25,6 +26,19 @@ using History = std::vector<HistoryEvent>;
 struct Completed {
   Call call = {};
   Result result;
+};
+
+// What a reader of a whole history knows about a call when it starts. It only
+// prunes the search.
+struct Outlook {
+  bool never_returns = false;
+  Result result;
+};
+
+// The first result that no linearization explains.
+struct Refusal {
+  size_t index = 0;  // Of the event, or of the call in a probe.
+  std::vector<Result> allowed;
 };
 
 }  // namespace crashline::oracle

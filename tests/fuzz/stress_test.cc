@@ -22,8 +22,9 @@ TEST_F(StressTest, CatchesARace) {
 }
 
 TEST_F(StressTest, CatchesARecoveryBug) {
-  Json({TestProgram("mistakes"), "stress", "link-free/recovery-ignores-marks", "--kills", "1000"},
-       1);
+  for (const char* target :
+       {"link-free/recovery-ignores-marks", "durable-queue/recovery-skips-all"})
+    Json({TestProgram("mistakes"), "stress", target, "--kills", "1000"}, 1);
 }
 
 TEST_F(StressTest, ProbesLargeKeysToo) {

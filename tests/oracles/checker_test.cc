@@ -3,10 +3,10 @@
 #include <gmock/gmock.h>
 
 #include <map>
-#include <random>
 #include <set>
 
 #include "oracles/builtin_specs.h"
+#include "random_history.h"
 
 namespace crashline::oracle {
 namespace {
@@ -73,41 +73,6 @@ class BruteForce {
   std::vector<Interval> calls_;  // Of the current era.
   std::set<World> survivors_;
 };
-
-// A correct implementation, but for an answer changed or a state lost now and then.
-History RandomHistory(const Spec& spec, uint32_t seed) {
-  std::mt19937 random(seed);
-  History history;
-  std::map<uint64_t, State> world;
-  std::map<uint64_t, State> older;
-  std::map<uint32_t, std::pair<Call, std::optional<Result>>> running;
-  for (int calls = 0, steps = 0; steps < 40; ++steps) {
-    const uint32_t thread = random() % 3;
-    if (random() % 14 == 0) {
-      history.emplace_back();
-      running.clear();
-      if (random() % 2 == 0) world = older;
-    } else if (!running.contains(thread)) {
-      if (++calls > 9) continue;
-      Call call = {static_cast<uint32_t>(random() % spec.operations().size()), {}};
-      for (int i = 0; i < Arity(spec.operations()[call.operation]); ++i)
-        call.args[i] = 1 + random() % 2;
-      running[thread] = {call, std::nullopt};
-      history.push_back({Kind::kInvoke, thread, call, {}});
-    } else if (auto& [call, result] = running[thread]; !result) {
-      if (random() % 3 == 0) older = world;
-      result = spec.Apply(call, world[spec.partitioned() ? call.args[0] : 0]);
-    } else {
-      if (random() % 12 == 0)
-        result = result->kind() == Result::Kind::kBool ? Result::Bool(result->value() == 0)
-                                                       : Result::Number(1);
-      if (random() % 15 == 0) result = Result();
-      if (random() % 10 != 0) history.push_back({Kind::kReturn, thread, call, *result});
-      running.erase(thread);
-    }
-  }
-  return history;
-}
 
 // As the fuzzer uses the checker, which does not know what is still to come.
 // It never has a thread leave a call behind, so each call gets its own thread.

@@ -26,6 +26,7 @@ add_mistake(valid-before-link link-free "(node->next = {0, curr};)" "\\1 node->v
 add_mistake(valid-before-link link-free-basic "(node->next = {0, curr};)" "\\1 node->valid = true;")
 add_mistake(link-without-cas link-free "pred->next.Cas\\({0, curr}, {0, node}\\)" "(pred->next = {0, node}, true)")
 add_mistake(recovery-ignores-marks link-free "if \\(IsMember\\(node\\)\\) InsertSequentially" "if (node.valid) InsertSequentially")
+add_mistake(recovery-skips-all durable-queue "if \\(next->claimed\\) " "")
 # The linearization point of a failed delete as the paper prints it.
 add_mistake(printed-failed-delete link-free-basic "CRASHLINE_HINDSIGHT\\(\\)" "CRASHLINE_LINEARIZED(false)")
 
