@@ -74,9 +74,10 @@ void Enqueues::ForEachDequeue(const State& state, Result wanted, Visitor visit) 
 }
 
 // A value whose enqueue has not returned stands in nobody's way.
-void Enqueues::ForEachUnseenDequeue(const State& state, Visitor visit) const {
+void Enqueues::ForEachUnseenDequeue(const State& state,
+                                    absl::FunctionRef<void(State)> visit) const {
   ForEachFront(state, [&](uint32_t number) {
-    if (all_[number].has_returned()) visit(Result(), Without(state, number));
+    if (all_[number].has_returned()) visit(Without(state, number));
   });
 }
 

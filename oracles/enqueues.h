@@ -32,7 +32,7 @@ class Enqueues {
   // Each way in which a dequeue now can give a result that agrees with `wanted`.
   void ForEachDequeue(const State& state, Result wanted, Visitor visit) const;
   // Of a dequeue that never returns, only the ways that allow something new.
-  void ForEachUnseenDequeue(const State& state, Visitor visit) const;
+  void ForEachUnseenDequeue(const State& state, absl::FunctionRef<void(State after)> visit) const;
   // Whether the queue may be empty now, with no enqueue given up for it.
   bool HasNoneThatEnded(const State& state) const;
 

@@ -151,7 +151,7 @@ void QueueFrontier::Close(ExplanationSet& all, uint32_t until) const {
     }
     if (from.spent.size() == abandoned_dequeues_) continue;
     enqueues_.ForEachUnseenDequeue(
-        from.state, [&](Result, State after) { Add(Spending(from, std::move(after)), all); });
+        from.state, [&](State after) { Add(Spending(from, std::move(after)), all); });
   }
   overflowed_ |= all.is_full();
 }
@@ -181,8 +181,8 @@ const States& QueueFrontier::Survivors() {
   for (size_t i = 0; i < all.size() && !all.is_full(); ++i) {
     if (all.Get(i) == nullptr || all.Get(i)->spent.size() == cut_off) continue;
     const Explanation from = *all.Get(i);
-    enqueues_.ForEachUnseenDequeue(
-        from.state, [&](Result, State after) { all.Add(Spending(from, std::move(after))); });
+    enqueues_.ForEachUnseenDequeue(from.state,
+                                   [&](State after) { all.Add(Spending(from, std::move(after))); });
   }
   overflowed_ |= all.is_full();
   all.ForEach([&](const Explanation& explanation) { survivors_.push_back(explanation.state); });
