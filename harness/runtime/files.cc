@@ -20,15 +20,41 @@ namespace {
 constexpr int kFirstDescriptor = 1 << 24;
 constexpr uint64_t kMaxFileBytes = kFiles.bytes / Metadata::kMaxFiles;
 
-uint64_t HashPath(const char* path) { return MixText({path, StringLength(path)}) | 1; }
+// A folder has a file's entry, with this bit of its hash clear.
+constexpr uint64_t kFileBit = 1;
+
+uint64_t HashPath(const char* path) { return MixText({path, StringLength(path)}) | kFileBit; }
+
+bool IsFolder(int file) {
+  const uint64_t path_hash = Metadata::Get().files[file].path_hash;
+  return path_hash != 0 && (path_hash & kFileBit) == 0;
+}
 
 int FindFile(uint64_t path_hash) {
   Metadata& metadata = Metadata::Get();
   const uint64_t count = Load(&metadata.file_count);
   for (uint64_t file = 0; file < count; ++file) {
-    if (Load(&metadata.files[file].path_hash) == path_hash) return static_cast<int>(file);
+    if ((Load(&metadata.files[file].path_hash) | kFileBit) == path_hash)
+      return static_cast<int>(file);
   }
   return FailWith(ENOENT);
+}
+
+int AddFile(uint64_t path_hash) {
+  Metadata& metadata = Metadata::Get();
+  const uint64_t file = Load(&metadata.file_count);
+  if (file == Metadata::kMaxFiles)
+    Here().Refuse(absl::StrCat("more than ", Metadata::kMaxFiles, " files"));
+  Here().WriteMetadata(AddressOf(&metadata.files[file].path_hash), path_hash);
+  Here().WriteMetadata(AddressOf(&metadata.file_count), file + 1);
+  return static_cast<int>(file);
+}
+
+int MakeFolder(const char* path) {
+  const uint64_t path_hash = HashPath(path);
+  if (FindFile(path_hash) >= 0) return FailWith(EEXIST);
+  AddFile(path_hash & ~kFileBit);
+  return 0;
 }
 
 int Open(const char* path, int flags) {
@@ -52,7 +78,7 @@ int Allocate(int descriptor, off_t offset, off_t size) {
 int Describe(int file, struct stat* result) {
   if (file < 0) return -1;
   struct stat description = {};
-  description.st_mode = S_IFREG | S_IRUSR | S_IWUSR;
+  description.st_mode = IsFolder(file) ? S_IFDIR | S_IRWXU : S_IFREG | S_IRUSR | S_IWUSR;
   description.st_size = static_cast<off_t>(FileSize(file));
   Store(result, description);
   return 0;
@@ -125,14 +151,7 @@ int OpenFile(const char* path, int flags) {
   if (found >= 0 && (flags & O_CREAT) != 0 && (flags & O_EXCL) != 0) return FailWith(EEXIST);
   if (found >= 0 && (flags & O_TRUNC) != 0) ResizeFile(found, 0);
   if (found >= 0 || (!is_temporary && (flags & O_CREAT) == 0)) return found;
-
-  Metadata& metadata = Metadata::Get();
-  const uint64_t file = Load(&metadata.file_count);
-  if (file == Metadata::kMaxFiles)
-    Here().Refuse(absl::StrCat("more than ", Metadata::kMaxFiles, " files"));
-  Here().WriteMetadata(AddressOf(&metadata.files[file].path_hash), path_hash);
-  Here().WriteMetadata(AddressOf(&metadata.file_count), file + 1);
-  return static_cast<int>(file);
+  return AddFile(path_hash);
 }
 
 int FileOfDescriptor(int descriptor) {
@@ -173,7 +192,7 @@ Models FileModels() {
           {"fopen", OpenStream},
           {"fopen64", OpenStream},
           {"_ZNSt13basic_filebufIcSt11char_traitsIcEE4openEPKcSt13_Ios_Openmode", OpenBuffer},
-          {"mkdir", Succeed},
+          {"mkdir", MakeFolder},
           {"flock", Succeed},
           {"mmap", Mmap},
           {"mmap64", Mmap},
