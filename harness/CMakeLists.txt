@@ -31,12 +31,15 @@ crashline_add_layer(
           workloads.cc
           runtime/atomics.cc
           runtime/calls.cc
+          runtime/descriptors.cc
           runtime/exits.cc
           runtime/files.cc
           runtime/heap.cc
           runtime/hooks.cc
           runtime/libpmem.cc
           runtime/locks.cc
+          runtime/std_filesystem.cc
+          runtime/streams.cc
           runtime/strings.cc
           runtime/threads.cc
           runtime/time.cc

@@ -3,7 +3,6 @@
 #include <dlfcn.h>
 
 #include <algorithm>
-#include <cstdio>
 #include <initializer_list>
 
 #include "absl/container/flat_hash_map.h"
@@ -76,16 +75,20 @@ bool IsOutput(absl::string_view name) {
                         "__vfprintf_chk", "pmem2_perror"});
 }
 
-// They would change real files, or fail on simulated ones.
+// They would change real files, or fail on simulated ones. Models are tried first.
 bool ReachesDisk(absl::string_view name) {
+  if (absl::ConsumePrefix(&name, "_ZNSt10filesystem")) {
+    return !StartsWithOneOf(name,
+                            {"7__cxx11", "8absolute", "8relative", "9proximate", "12current_pathB",
+                             "12read_symlink", "16weakly_canonical", "19temp_directory_path"});
+  }
+  if (StartsWithOneOf(name, {"_ZNSt14basic_ofstream", "_ZNSt13basic_fstream"}))
+    return absl::EndsWith(name, "Openmode");
   absl::ConsumeSuffix(&name, "64");
-  return IsOneOf(name, {"creat",      "openat",  "freopen",   "fdopen",  "tmpfile",  "mkstemp",
-                        "mkostemp",   "mkdtemp", "mkdirat",   "rename",  "renameat", "renameat2",
-                        "truncate",   "rmdir",   "link",      "symlink", "unlinkat", "shm_open",
-                        "shm_unlink", "pread",   "preadv",    "pwrite",  "pwritev",  "readv",
-                        "writev",     "lseek",   "fallocate", "fcntl",   "dup",      "dup2"}) ||
-         StartsWithOneOf(name, {"_ZNSt14basic_ofstream", "_ZNSt13basic_fstream"}) ||
-         (absl::ConsumePrefix(&name, "_ZNSt10filesystem") && !absl::StartsWith(name, "7__cxx11"));
+  return IsOneOf(name, {"openat",  "freopen",  "fdopen",   "tmpfile",    "mkstemp",   "mkostemp",
+                        "mkdtemp", "mkdirat",  "rename",   "renameat",   "renameat2", "link",
+                        "symlink", "unlinkat", "shm_open", "shm_unlink", "pread",     "preadv",
+                        "pwrite",  "pwritev",  "readv",    "writev",     "dup2"});
 }
 
 // They would persist data, start or signal processes, or wait in ways that go unseen.
@@ -99,17 +102,12 @@ bool IsRefused(absl::string_view name) {
          ReachesDisk(name);
 }
 
-size_t WriteToStream(const void* data, size_t size, size_t count, FILE* stream) {
-  if (stream != stdout && stream != stderr) Here().Refuse("fwrite to a file");
-  return shows_output ? std::fwrite(data, size, count, stream) : count;
-}
-
 const absl::flat_hash_map<absl::string_view, Model>& ModelsByName() {
   static const auto* const kModels = [] {
     auto* models = new absl::flat_hash_map<absl::string_view, Model>;
-    for (const Models& group :
-         {AtomicModels(), ExitModels(), FileModels(), HeapModels(), LibpmemModels(), LockModels(),
-          StringModels(), ThreadModels(), TimeModels(), Models{{"fwrite", WriteToStream}}}) {
+    for (const Models& group : {AtomicModels(), DescriptorModels(), ExitModels(), HeapModels(),
+                                LibpmemModels(), LockModels(), StdFilesystemModels(),
+                                StreamModels(), StringModels(), ThreadModels(), TimeModels()}) {
       for (const Model& model : group) models->emplace(model.name, model);
     }
     return models;
@@ -181,6 +179,7 @@ bool IsFlushHelper(absl::string_view name) {
 }
 
 void ShowTargetOutput(bool shown) { shows_output = shown; }
+bool ShowsTargetOutput() { return shows_output; }
 
 // Returns the function to call in place of `function`.
 extern "C" void* crashline_rt_call(void* function, Place* place) {

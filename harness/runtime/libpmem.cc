@@ -8,6 +8,7 @@
 #include <cstring>
 
 #include "harness/native_hooks.h"
+#include "harness/runtime/files.h"
 #include "harness/runtime/models.h"
 #include "harness/runtime/support.h"
 

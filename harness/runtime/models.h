@@ -36,11 +36,13 @@ struct Model {
 using Models = std::vector<Model>;
 
 Models AtomicModels();
+Models DescriptorModels();
 Models ExitModels();
-Models FileModels();
 Models HeapModels();
 Models LibpmemModels();
 Models LockModels();
+Models StdFilesystemModels();
+Models StreamModels();
 Models StringModels();
 Models ThreadModels();
 Models TimeModels();
@@ -49,6 +51,7 @@ Models TimeModels();
 bool IsFlushHelper(absl::string_view name);
 // A target runs millions of times, so by default it prints nothing.
 void ShowTargetOutput(bool shown);
+bool ShowsTargetOutput();
 
 }  // namespace crashline::harness
 

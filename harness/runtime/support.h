@@ -56,6 +56,12 @@ void WaitWhile(T* address, std::type_identity_t<T> value) {
   while (LockedLoad(address) == value) Here().scheduler().Block(AddressOf(address));
 }
 
+// A string that is built in foreign code would lie in the simulated heap.
+[[noreturn]] inline void RefuseInForeignCode(const char* what) {
+  Here().LeaveForeignCode();
+  Here().Refuse(what);
+}
+
 // For a call that has nothing to do in a simulation.
 inline int Succeed() { return 0; }
 
@@ -94,15 +100,6 @@ struct Metadata {
   alignas(kLineBytes) uint64_t file_count;
   File files[kMaxFiles];
 };
-
-// In files.cc. Files are known by their slot; -1 is an error, with errno set.
-int OpenFile(const char* path, int flags);
-int FileOfDescriptor(int descriptor);
-int ResizeFile(int file, uint64_t size);
-uint64_t FileSize(int file);
-char* FileData(int file);
-// In libpmem.cc.
-int SyncPages(const void* address, size_t size);
 
 }  // namespace crashline::harness
 

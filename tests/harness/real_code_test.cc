@@ -56,10 +56,17 @@ TEST_F(ProcessTest, WhatCannotBeModelledIsRefusedByNameAndPlace) {
       {"library-heap", "memory that uninstrumented code allocated"},
       {"libpmemobj", "a call of pmemobj_persist"},
       {"kill", "a call of kill"},
-      {"fopen", "a stream that writes a file"},
-      {"ofstream", "stream"},
+      {"update", "a stream that reads and writes a file"},
+      {"read-back", "a look at a file that a stream wrote"},
+      {"map-back", "a look at a file that a stream wrote"},
+      {"stream-on-pool", "a stream on a simulated file"},
+      {"streams-left-open", "never closed"},
+      {"flock", "flock on a file that another thread has locked"},
       {"rename", "a call of rename"},
-      {"filesystem", "a call of std::filesystem::remove"},
+      {"remove", "removing the real file precious"},
+      {"remove-all", "remove_all while there are simulated files"},
+      {"link", "a call of std::filesystem::create_symlink"},
+      {"is-empty", "about a simulated file"},
       {"pread", "a call of pread"},
       {"fork", "a call of fork"}};
   WriteFile(folder_ / "precious", "kept");
@@ -69,8 +76,18 @@ TEST_F(ProcessTest, WhatCannotBeModelledIsRefusedByNameAndPlace) {
           Json({TestProgram(program), "fuzz", "refused/" + target, "--runs", "100"}, 2)["error"];
       EXPECT_THAT(error, testing::AllOf(HasSubstr(reason), HasSubstr(", at refused.cc:")));
     }
-    Json({TestProgram(program), "fuzz", "reads-a-file", "--runs", "20"}, 0);
   }
+  EXPECT_EQ(ReadFile(folder_ / "precious"), "kept");
+}
+
+TEST_F(ProcessTest, ATargetMayReadRealFilesAndWriteLogsButChangesNothingOnDisk) {
+  WriteFile(folder_ / "precious", "kept");
+  for (const char* program : {"targets-O0", "targets-O2"}) {
+    for (const std::string target : {"read-stdio", "read-ifstream", "read-fstream", "log-stdio",
+                                     "log-ofstream", "log-after-opening", "questions", "clear"})
+      Json({TestProgram(program), "fuzz", "disk/" + target, "--runs", "20"}, 0);
+  }
+  EXPECT_THAT(FilesBelow(folder_), testing::ElementsAre(folder_ / "precious"));
   EXPECT_EQ(ReadFile(folder_ / "precious"), "kept");
 }
 

@@ -1,6 +1,8 @@
 // What cannot be modelled. Each must be refused by name, and never pass.
 
 #include <fcntl.h>
+#include <sys/file.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
 #include <csignal>
@@ -34,6 +36,12 @@ int Backwards(const void* a, const void* b) {
   return static_cast<int>(*static_cast<const uint64_t*>(b) - *static_cast<const uint64_t*>(a));
 }
 
+void LeaveStreamsOpen() {
+  const rlimit few = {64, 64};
+  setrlimit(RLIMIT_NOFILE, &few);
+  while (true) std::fopen("precious", "r");
+}
+
 REFUSED("assembly", void* to = &slot; size_t count = 8; asm volatile("rep stosb"
                                                                      : "+D"(to), "+c"(count)
                                                                      : "a"(0)
@@ -44,21 +52,18 @@ REFUSED("library-after-callback", slot.words[2] = 1; std::qsort(&slot.words[1], 
 REFUSED("library-heap", *static_cast<volatile int*>(AllocateInLibrary()) = 1);
 REFUSED("libpmemobj", pmemobj_persist(nullptr, &slot, 8));
 REFUSED("kill", kill(getpid(), 0));
-REFUSED("fopen", std::fopen("precious", "w"));
-REFUSED("ofstream", std::ofstream("precious") << value);
+REFUSED("update", std::fopen("precious", "r+"));
+REFUSED("read-back", std::ofstream("state") << value; std::ifstream("state") >> value);
+REFUSED("map-back", std::ofstream("state") << value; open("state", O_RDWR));
+REFUSED("stream-on-pool", creat("pool", 0600); std::ifstream("pool") >> value);
+REFUSED("streams-left-open", LeaveStreamsOpen());
+REFUSED("flock", flock(open("lock", O_CREAT | O_RDWR, 0600), LOCK_EX));
 REFUSED("rename", std::rename("precious", "renamed"));
-REFUSED("filesystem", std::filesystem::remove("precious"));
+REFUSED("remove", std::filesystem::remove("precious"));
+REFUSED("remove-all", creat("store/pool", 0600); std::filesystem::remove_all("store"));
+REFUSED("link", std::filesystem::create_symlink("precious", "link"));
+REFUSED("is-empty", creat("pool", 0600); slot.words[1] = std::filesystem::is_empty("pool"));
 REFUSED("pread", slot.words[1] = pread(open("pool", O_CREAT | O_RDWR, 0600), &value, 8, 0));
 REFUSED("fork", if (fork() == 0) _exit(0));
-
-// Reading a real file changes nothing, and is let through.
-struct ReadsAFile : Plainly {
-  static void Start(Slot* /*slots*/, bool /*is_recovery*/) {
-    FILE* file = std::fopen("precious", "r");
-    if (std::fgetc(file) != 'k') std::abort();
-    std::fclose(file);
-  }
-};
-SLOTS_TARGET("reads-a-file", ReadsAFile);
 
 }  // namespace
