@@ -76,7 +76,8 @@ class Explorer {
       for (int threads = start.Threads() == size.threads ? std::min(calls, 1) : size.threads;
            threads <= std::min(calls, size.threads); ++threads) {
         const auto explore = [&](const Workload& workload) {
-          const bool is_ours = index != 0 || IsOurs(workload);
+          const bool is_ours =
+              start.Calls() != 0 || calls == 0 || IsOurs(workload, start.Crashes());
           return !is_ours ||
                  ExploreEra(start, workload, start.Crashes() < bounds_.crashes,
                             size.calls < bounds_.calls || start.Crashes() + 1 < bounds_.crashes);
@@ -91,16 +92,17 @@ class Explorer {
     return true;
   }
 
-  // Only first eras are shared out; each part goes on from its own crashes. It
-  // goes by the calls, so that parts agree however they came to enumerate them.
-  bool IsOurs(const Workload& workload) const {
+  // The first era that has calls is shared out; each part goes on from its own
+  // crashes. It goes by the calls, so that parts agree however they enumerate them.
+  // Calls that cost much in one era do so in the next, where another part has them.
+  bool IsOurs(const Workload& workload, int era) const {
     uint64_t hash = 0;
     for (const std::vector<Call>& thread : workload) {
       for (const Call& call : thread) hash = Mix(hash, call.operation, call.args[0], call.args[1]);
       hash = Mix(hash, thread.size());
     }
-    const auto falls_in = [](uint64_t number, Shard shard) {
-      return static_cast<int>(number % shard.count) == shard.index;
+    const auto falls_in = [era](uint64_t number, Shard shard) {
+      return static_cast<int>((number + era) % shard.count) == shard.index;
     };
     return falls_in(hash, options_.shard) && falls_in(hash / options_.shard.count, options_.job);
   }

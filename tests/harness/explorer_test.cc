@@ -42,7 +42,8 @@ struct Comparison {
   bool keeps_states;  // Without it the lists have billions of schedules.
 };
 
-Collector Collect(const Comparison& comparison, Reductions reductions) {
+Collector Collect(const Comparison& comparison, Reductions reductions, Shard shard = {},
+                  Shard job = {}) {
   Settings settings = {*FindTarget(comparison.target)};
   if (*comparison.dropped != '\0') settings.placement[comparison.dropped] = Treatment::kDrop;
   const std::unique_ptr<Chain> chain = *Chain::Create(settings);
@@ -50,6 +51,8 @@ Collector Collect(const Comparison& comparison, Reductions reductions) {
   ScenarioRunner runner(*chain, collector);
   const absl::StatusOr<Exploration> exploration =
       Explore(runner, {.bounds = comparison.bounds,
+                       .shard = shard,
+                       .job = job,
                        .reductions = reductions,
                        .on_finding = [](const Finding&) { return true; }});
   EXPECT_EQ(exploration->gap, "");
@@ -85,6 +88,23 @@ INSTANTIATE_TEST_SUITE_P(
     [](const auto& info) {
       return test::Identifier(info.param.target) + "_" + std::to_string(info.index);
     });
+
+TEST(ExplorerTest, ShardsAndJobsTogetherLoseNoOutcome) {
+  const Comparison search = {"link-free-basic", "found.curr", {2, 3, 2, 2}, true};
+  const Collector whole = Collect(search, {});
+  Collector joined;
+  for (int index = 0; index < 6; ++index) {
+    Collector part = Collect(search, {}, {index % 3, 3}, {index / 3, 2});
+    EXPECT_LT(part.executions, whole.executions / 2);
+    EXPECT_LT(part.results.size(), whole.results.size());
+    joined.images.merge(part.images);
+    joined.failing_images.merge(part.failing_images);
+    joined.results.merge(part.results);
+  }
+  EXPECT_EQ(joined.images, whole.images);
+  EXPECT_EQ(joined.failing_images, whole.failing_images);
+  EXPECT_EQ(joined.results, whole.results);
+}
 
 using ExploreCommandTest = test::ProgramTest;
 
