@@ -93,14 +93,23 @@ class Explorer {
   }
 
   // The first era that has calls is shared out; each part goes on from its own
-  // crashes. It goes by the calls, so that parts agree however they enumerate them.
-  // Calls that cost much in one era do so in the next, where another part has them.
+  // crashes. All orders of a workload's threads go to one part, as only that one
+  // may learn that the target tells threads apart. Calls that cost much in one era
+  // do so in the next, where another part has them.
   bool IsOurs(const Workload& workload, int era) const {
+    const absl::Span<const Operation> operations = chain_.settings().target->spec().operations();
     uint64_t hash = 0;
     for (const std::vector<Call>& thread : workload) {
-      for (const Call& call : thread) hash = Mix(hash, call.operation, call.args[0], call.args[1]);
-      hash = Mix(hash, thread.size());
+      uint64_t own = 0;
+      for (const Call& call : thread) {
+        // Values are left out, as they are numbered in the threads' order.
+        const Operation& operation = operations[call.operation];
+        own = Mix(own, call.operation + 1, operation.first == Argument::kKey ? call.args[0] : 0,
+                  operation.second == Argument::kKey ? call.args[1] : 0);
+      }
+      hash += own;
     }
+    hash = Mix(hash);
     const auto falls_in = [era](uint64_t number, Shard shard) {
       return static_cast<int>((number + era) % shard.count) == shard.index;
     };

@@ -29,6 +29,9 @@ struct Shard {
   int count = 1;
 };
 
+// Goes up when work is dealt to shards in a new way, as their results then do not join.
+inline constexpr int kShardScheme = 2;
+
 struct ExploreOptions {
   Bounds bounds;
   Shard shard = {};

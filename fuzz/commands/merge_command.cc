@@ -54,6 +54,8 @@ absl::StatusOr<ShardResult> ReadResult(const std::string& path) {
   }
 }
 
+Json SchemeOf(const ShardResult& result) { return result.json["shard"].value("scheme", Json()); }
+
 absl::StatusOr<std::map<int, ShardResult>> ReadResults(const std::vector<std::string>& operands) {
   std::map<int, ShardResult> results;
   for (const std::string& operand : operands) {
@@ -65,6 +67,9 @@ absl::StatusOr<std::map<int, ShardResult>> ReadResults(const std::vector<std::st
         return BadInput(path, " is one of ", result.count, " shards of '", result.search,
                         "', and another file is one of ", first.count, " of '", first.search, "'");
       }
+      if (SchemeOf(result) != SchemeOf(first))
+        return BadInput(path,
+                        " and another file are from releases that divide a search differently");
       if (!results.emplace(result.index, result).second)
         return BadInput(path, " is a second result of shard ", result.index);
     }

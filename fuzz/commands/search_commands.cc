@@ -109,6 +109,7 @@ void FillJson(const SearchOptions& search, const SearchResult& result, bool is_e
                {"bounds", ToJson(search.bounds)},
                {"seconds", result.progress.seconds},
                {"shard", {{"index", search.shard.index}, {"count", search.shard.count}}}});
+  if (is_exhaustive) json["shard"]["scheme"] = harness::kShardScheme;
   // Shards can be joined only if they agree in this.
   json["search"] =
       absl::StrCat(is_exhaustive ? "explore " : absl::StrCat("fuzz with seed ", search.seed, " "),

@@ -132,6 +132,11 @@ TEST_F(ContinuousTest, ShardsJoinToTheWholeAnswer) {
   ExpectRefusal({crashline, "merge", "sound/1.json", "broken/2.json"},
                 "and another file is one of");
   ExpectRefusal({crashline, "merge", "sound", "sound/1.json"}, "a second result of shard 1");
+  auto older = nlohmann::json::parse(ReadFile(folder_ / "sound/2.json"));
+  older["shard"].erase("scheme");
+  WriteFile(folder_ / "older.json", older.dump());
+  CrashlineJson({"merge", "older.json"}, 3);
+  ExpectRefusal({crashline, "merge", "sound/1.json", "older.json"}, "divide a search differently");
   WriteFile(folder_ / "cut.json", ReadFile(folder_ / "sound/1.json").substr(0, 50));
   ExpectRefusal({crashline, "merge", "cut.json"}, "cut.json: it is not a result");
 }

@@ -129,5 +129,14 @@ TEST_F(ExploreCommandTest, JobsAndReductionsDoNotChangeTheVerdict) {
   }
 }
 
+TEST_F(ExploreCommandTest, NoJobSkipsAnOrderOfThreadsThatTheTargetTellsApart) {
+  for (const char* target : {"rarely-asks/0", "rarely-asks/1"}) {
+    for (const char* jobs : {"1", "2", "3", "4", "8"})
+      Json({test::TestProgram("targets-O2"), "explore", target, "--calls", "2", "--jobs", jobs,
+            "--no-shrink"},
+           1);
+  }
+}
+
 }  // namespace
 }  // namespace crashline::harness

@@ -244,4 +244,27 @@ class OneLine {
 };
 CRASHLINE_TARGET("buffered", OneLine, crashline::SetSpec);
 
+// It asks which thread it is on only when contains(1) overlaps insert(2), and
+// then one thread answers wrongly.
+template <int kThread>
+class RarelyAsks : public Slots<Plainly> {
+ public:
+  bool Insert(uint64_t key) {
+    inserting_ = key;
+    const bool inserted = Slots::Insert(key);
+    inserting_ = 0;
+    return inserted;
+  }
+
+  bool Contains(uint64_t key) {
+    return (key == 1 && inserting_ == 2 && crashline::ThreadIndex() == kThread) ||
+           Slots::Contains(key);
+  }
+
+ private:
+  std::atomic<uint64_t> inserting_ = 0;
+};
+CRASHLINE_TARGET("rarely-asks/0", RarelyAsks<0>, crashline::SetSpec);
+CRASHLINE_TARGET("rarely-asks/1", RarelyAsks<1>, crashline::SetSpec);
+
 }  // namespace
