@@ -105,9 +105,9 @@ class Draft {
   bool is_named_ = false;
 };
 
-// As README and LICENSE are. libFuzzer's files have no extension either.
-bool IsAllCapitals(const std::string& name) {
-  return std::all_of(name.begin(), name.end(), absl::ascii_isupper);
+// libFuzzer's files have no extension either.
+bool IsAboutTheFolder(const std::string& name) {
+  return name == "README" || name == "LICENSE" || name == "NOTICE" || name == "OWNERS";
 }
 
 bool IsPlain(char letter) {
@@ -206,7 +206,7 @@ absl::StatusOr<std::vector<std::string>> ListFiles(const std::string& path,
     if (absl::StartsWith(file.filename().string(), ".")) {
       entry.disable_recursion_pending();
     } else if (entry->is_regular_file(ignored) &&
-               ((!file.has_extension() && !IsAllCapitals(file.filename())) ||
+               ((!file.has_extension() && !IsAboutTheFolder(file.filename())) ||
                 absl::EqualsIgnoreCase(file.extension().string(), extension))) {
       files.push_back(file);
     }

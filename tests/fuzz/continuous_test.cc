@@ -150,7 +150,8 @@ TEST_F(ContinuousTest, AReportThatCannotBeWrittenDoesNotCostTheResult) {
 TEST_F(ContinuousTest, ACorpusMayHaveAReadme) {
   WriteFile(folder_ / "kept/README", "Cases that we keep.");
   fs::copy(SourcePath("corpus/link-free/without-trim.curr.case"), folder_ / "kept/0a1b");
-  EXPECT_EQ(CrashlineJson({"replay", "kept"}, 1)["cases"].size(), 1);
+  fs::copy(SourcePath("corpus/link-free/without-trim.curr.case"), folder_ / "kept/BUG");
+  EXPECT_EQ(CrashlineJson({"replay", "kept"}, 1)["cases"].size(), 2);
 }
 
 TEST_F(ContinuousTest, OnlyATerminalGetsALiveLine) {
