@@ -29,6 +29,7 @@ namespace {
 using Kind = oracle::HistoryEvent::Kind;
 
 constexpr int kHangMilliseconds = 30'000;
+constexpr int kMaxBurst = 32;
 constexpr size_t kMaxRecentCalls = 10'000;
 constexpr size_t kMaxProbeEvents = 100'000 + 4 * kMaxRecentCalls;
 constexpr uint64_t kDefaultPoolBytes = 64 * kMiB;
@@ -259,8 +260,9 @@ class Stresser {
     const Bounds& bounds = options_.bounds;
     Random random(Mix(seed, thread));
     const bool is_queue = &target_.spec() == &oracle::Queue();
-    // A queue is filled and emptied in turns, so that a probe can always drain it.
-    const int burst = 1 << (seed % 6);
+    // A queue is filled and emptied in turns, so that `keys` bounds its length.
+    const int burst =
+        1 + static_cast<int>(seed % std::clamp(bounds.keys / bounds.threads, 1, kMaxBurst));
     for (int index = thread; index < bounds.calls; index += bounds.threads) {
       const Call drawn = RandomCall(target_, bounds.keys, random);
       const uint32_t operation = is_queue ? index / bounds.threads / burst % 2 : drawn.operation;
