@@ -38,6 +38,8 @@ crashline_add_layer(
           runtime/hooks.cc
           runtime/libpmem.cc
           runtime/locks.cc
+          runtime/paths.cc
+          runtime/real_disk.cc
           runtime/std_filesystem.cc
           runtime/streams.cc
           runtime/strings.cc

@@ -139,6 +139,8 @@ Verdict Chain::Conclude() {
                          ? ""
                          : absl::StrCat(", at ", Where(stop.place), " in ", stop.place->function)));
   }
+  if (failure_ && process_.distrust() != nullptr)
+    return absl::UnimplementedError(absl::StrCat("cannot model ", process_.distrust()));
   return std::exchange(failure_, std::nullopt);
 }
 

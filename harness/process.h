@@ -27,6 +27,7 @@ class Process final : private shadow::ShadowMemory::Listener {
     uint64_t nanoseconds = 0;
     uint64_t random = 0;
     uint64_t thread_keys = 0;
+    uint64_t files_opened = 0;
   };
 
   struct Snapshot {
@@ -55,6 +56,9 @@ class Process final : private shadow::ShadowMemory::Listener {
   // no trace in memory.
   const Stop& Inspect(int thread, void (*body)(void*), void* argument);
   void set_observer(Observer* observer) { observer_ = observer; }
+  void set_setting_up(bool is_setting_up) { is_setting_up_ = is_setting_up; }
+  // Why no finding can be believed any more, or null.
+  const char* distrust() const { return distrust_; }
   // Equal for two points of an era from which the same can happen.
   uint64_t Hash() const;
   uint64_t foreign_calls() const { return foreign_calls_; }
@@ -105,7 +109,10 @@ class Process final : private shadow::ShadowMemory::Listener {
   }
   bool is_observed() const { return listening_ != nullptr; }
   bool is_logged() const { return log_ != nullptr; }
+  bool is_setting_up() const { return is_setting_up_; }
   [[noreturn]] void Refuse(std::string what);
+  // The target may not mind `what`, so it is refused only if a finding follows.
+  void Distrust(const char* what) { distrust_ = what; }
 
   const Options& options() const { return options_; }
   Scheduler& scheduler() { return scheduler_; }
@@ -169,6 +176,8 @@ class Process final : private shadow::ShadowMemory::Listener {
   uint64_t foreign_calls_ = 0;
   uint64_t unseen_steps_ = 0;
   bool tells_threads_apart_ = false;
+  bool is_setting_up_ = false;
+  const char* distrust_ = nullptr;
 
   std::array<std::array<PendingWrite, kMaxPendingWrites>, shadow::kMaxThreads> pending_;
 };

@@ -8,7 +8,6 @@
 #include "absl/container/flat_hash_map.h"
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
-#include "absl/strings/strip.h"
 #include "harness/names.h"
 #include "harness/native_hooks.h"
 #include "harness/runtime/callback.h"
@@ -75,38 +74,21 @@ bool IsOutput(absl::string_view name) {
                         "__vfprintf_chk", "pmem2_perror"});
 }
 
-// They would change real files, or fail on simulated ones. Models are tried first.
-bool ReachesDisk(absl::string_view name) {
-  if (absl::ConsumePrefix(&name, "_ZNSt10filesystem")) {
-    return !StartsWithOneOf(name,
-                            {"7__cxx11", "8absolute", "8relative", "9proximate", "12current_pathB",
-                             "12read_symlink", "16weakly_canonical", "19temp_directory_path"});
-  }
-  if (StartsWithOneOf(name, {"_ZNSt14basic_ofstream", "_ZNSt13basic_fstream"}))
-    return absl::EndsWith(name, "Openmode");
-  absl::ConsumeSuffix(&name, "64");
-  return IsOneOf(name, {"openat",  "freopen",  "fdopen",   "tmpfile",    "mkstemp",   "mkostemp",
-                        "mkdtemp", "mkdirat",  "rename",   "renameat",   "renameat2", "link",
-                        "symlink", "unlinkat", "shm_open", "shm_unlink", "pread",     "preadv",
-                        "pwrite",  "pwritev",  "readv",    "writev",     "dup2"});
-}
-
 // They would persist data, start or signal processes, or wait in ways that go unseen.
 bool IsRefused(absl::string_view name) {
   return StartsWithOneOf(name, {"pmem_", "pmem2_", "pmemobj_", "pmemblk_", "pmemlog_", "vmem_",
                                 "memkind_", "pthread_", "sem_", "thrd_", "mtx_", "cnd_", "GOMP_",
                                 "__kmpc_", "_ITM_", "exec"}) ||
-         IsOneOf(name,
-                 {"fork", "vfork", "clone", "system", "popen", "sbrk", "mremap", "swapcontext",
-                  "setcontext", "malloc_usable_size", "kill", "killpg", "tgkill", "sigqueue"}) ||
-         ReachesDisk(name);
+         IsOneOf(name, {"fork", "vfork", "clone", "system", "popen", "sbrk", "mremap",
+                        "swapcontext", "setcontext", "malloc_usable_size", "kill", "killpg",
+                        "tgkill", "sigqueue", "pwrite", "pwrite64", "pwritev", "pwritev64"});
 }
 
 const absl::flat_hash_map<absl::string_view, Model>& ModelsByName() {
   static const auto* const kModels = [] {
     auto* models = new absl::flat_hash_map<absl::string_view, Model>;
     for (const Models& group : {AtomicModels(), DescriptorModels(), ExitModels(), HeapModels(),
-                                LibpmemModels(), LockModels(), StdFilesystemModels(),
+                                LibpmemModels(), LockModels(), PathModels(), StdFilesystemModels(),
                                 StreamModels(), StringModels(), ThreadModels(), TimeModels()}) {
       for (const Model& model : group) models->emplace(model.name, model);
     }
@@ -132,6 +114,10 @@ Callee ResolveByName(void* function, absl::string_view name) {
   return {function, IsRefused(name) ? CalleeKind::kRefused : CalleeKind::kForeign};
 }
 
+[[noreturn]] void RefuseCall(const char* name) {
+  Here().Refuse(absl::StrCat("a call of ", Demangle(name)));
+}
+
 Callee ResolveByAddress(void* function) {
   static auto* const kKnown = new absl::flat_hash_map<void*, Callee>;
   if (const auto known = kKnown->find(function); known != kKnown->end()) return known->second;
@@ -144,6 +130,10 @@ Callee ResolveByAddress(void* function) {
         callee = {model.function, model.kind};
     }
   }
+  if (Dl_info symbol = {}; callee.kind == CalleeKind::kForeign && dladdr(function, &symbol) != 0 &&
+                           symbol.dli_saddr == function && symbol.dli_sname != nullptr &&
+                           ResolveByName(function, symbol.dli_sname).kind == CalleeKind::kRefused)
+    RefuseCall(symbol.dli_sname);
   return (*kKnown)[function] = callee;
 }
 
@@ -201,7 +191,7 @@ extern "C" void* crashline_rt_call(void* function, Place* place) {
       process->EnterForeignCode(place);
       break;
     case CalleeKind::kRefused:
-      process->Refuse(absl::StrCat("a call of ", Demangle(place->name)));
+      RefuseCall(place->name);
     default:
       break;
   }

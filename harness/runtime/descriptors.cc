@@ -1,12 +1,14 @@
-// POSIX's calls on paths and descriptors, over the simulated files.
+// POSIX's calls on descriptors. Those of simulated files lie above all real ones.
 
 #include <fcntl.h>
 #include <sys/file.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
+#include <sys/uio.h>
 #include <unistd.h>
 
 #include <algorithm>
+#include <cstdio>
 
 #include "harness/runtime/files.h"
 #include "harness/runtime/models.h"
@@ -15,108 +17,106 @@
 namespace crashline::harness {
 namespace {
 
+// A descriptor holds its file's slot, and tells one opening of it from the next.
 constexpr int kFirstDescriptor = 1 << 24;
+constexpr int kSlots = Metadata::kMaxFiles + Metadata::kMaxFolders;
+constexpr int kOpenings = 1 << 20;
 
-int Open(const char* path, int flags) {
-  const int file = OpenFile(path, flags);
-  return file < 0 ? file : kFirstDescriptor + file;
+template <auto kCall, typename... Arguments>
+auto OnlyIfReal(int descriptor, Arguments... arguments) {
+  if (FileOfDescriptor(descriptor) >= 0)
+    Here().Refuse("this use of a simulated file, which can only be mapped");
+  Here().EnterForeignCode(CallPlace());
+  return kCall(descriptor, arguments...);
 }
 
-int Create(const char* path) { return Open(path, O_CREAT | O_TRUNC); }
+// For a call that a target makes on the way to mapping a file.
+int FileToMap(int descriptor) {
+  const int file = FileOfDescriptor(descriptor);
+  if (descriptor >= 0 && (file < 0 || IsFolder(file)))
+    Here().Refuse("sizing or mapping a file that did not come from open()");
+  return file;
+}
 
-// A descriptor has no state of its own, so it serves as its own copy.
-int Duplicate(int descriptor) { return descriptor; }
+// The descriptor that holds the file's flock, negated if it is shared; else 0.
+// It is volatile, so a crash releases the lock.
+int* LockOf(int file) {
+  return reinterpret_cast<int*>(AddressOf(&Metadata::Get().files[file]) + kLockMirror.begin -
+                                kPersistent.begin);
+}
 
-int Close(int descriptor) { return FileOfDescriptor(descriptor) < 0 ? -1 : 0; }
+int Flock(int descriptor, int operation) {
+  const int file = FileOfDescriptor(descriptor);
+  if (file < 0) return OnlyIfReal<flock>(descriptor, operation);
+  const bool unlocks = (operation & LOCK_UN) != 0;
+  const int wanted = unlocks ? 0 : (operation & LOCK_SH) != 0 ? -descriptor : descriptor;
+  const auto is_free = [descriptor](int holder) {
+    return holder == 0 || std::abs(holder) == descriptor;
+  };
+  while (true) {
+    const int holder = Update(LockOf(file), [&](int old) { return is_free(old) ? wanted : old; });
+    if (unlocks || is_free(holder)) return 0;
+    if (holder < 0 && wanted < 0) Here().Refuse("two shared flocks on one file");
+    if ((operation & LOCK_NB) != 0) return FailWith(EWOULDBLOCK);
+    Here().scheduler().Block(AddressOf(LockOf(file)));
+  }
+}
+
+int Close(int descriptor) {
+  const int file = FileOfDescriptor(descriptor);
+  if (file < 0) return -1;
+  // No step is needed to see this, as only this descriptor's users change it.
+  return std::abs(*LockOf(file)) == descriptor ? Flock(descriptor, LOCK_UN) : 0;
+}
 
 int Truncate(int descriptor, off_t size) {
-  return FileOfDescriptor(descriptor) < 0 ? -1 : ResizeFile(FileOfDescriptor(descriptor), size);
-}
-
-int TruncatePath(const char* path, off_t size) {
-  const int file = FindFile(path);
+  const int file = FileToMap(descriptor);
   return file < 0 ? -1 : ResizeFile(file, size);
 }
 
 int Allocate(int descriptor, off_t offset, off_t size) {
-  const int file = FileOfDescriptor(descriptor);
-  return file >= 0 && ResizeFile(file, std::max<uint64_t>(FileSize(file), offset + size)) == 0
-             ? 0
-             : errno;
+  const int file = FileToMap(descriptor);
+  return file < 0 ? errno : ResizeFile(file, std::max<uint64_t>(FileSize(file), offset + size));
 }
 
 int Fallocate(int descriptor, int mode, off_t offset, off_t size) {
-  if (mode != 0) Here().Refuse("fallocate with a mode");
-  return Allocate(descriptor, offset, size) == 0 ? 0 : -1;
+  if (FileOfDescriptor(descriptor) < 0 || mode != 0)
+    return OnlyIfReal<fallocate>(descriptor, mode, offset, size);
+  return Allocate(descriptor, offset, size);
 }
 
 off_t Seek(int descriptor, off_t offset, int whence) {
   const int file = FileOfDescriptor(descriptor);
-  if (file < 0) {
-    Here().EnterForeignCode(CallPlace());
-    return lseek(descriptor, offset, whence);
-  }
-  if (whence != SEEK_SET && whence != SEEK_END) Here().Refuse("lseek from a file's position");
+  if (file < 0 || (whence != SEEK_SET && whence != SEEK_END))
+    return OnlyIfReal<lseek>(descriptor, offset, whence);
   return offset + (whence == SEEK_END ? static_cast<off_t>(FileSize(file)) : 0);
 }
 
 int Control(int descriptor, int command, uintptr_t argument) {
-  if (FileOfDescriptor(descriptor) < 0) {
-    Here().EnterForeignCode(CallPlace());
-    return fcntl(descriptor, command, argument);
-  }
-  switch (command) {
-    case F_GETFL:
-      return O_RDWR;
-    case F_GETFD:
-    case F_SETFD:
-    case F_SETFL:
-    // These locks belong to a process, and there is only one.
-    case F_SETLK:
-    case F_SETLKW:
-      return 0;
-    default:
-      Here().Refuse("this command of fcntl");
-  }
+  const bool is_simulated = FileOfDescriptor(descriptor) >= 0;
+  if (is_simulated && command == F_GETFL) return O_RDWR;
+  // The last two set locks that belong to a process, and there is only one.
+  const bool does_nothing = command == F_GETFD || command == F_SETFD || command == F_SETFL ||
+                            command == F_SETLK || command == F_SETLKW;
+  return is_simulated && does_nothing ? 0 : OnlyIfReal<fcntl>(descriptor, command, argument);
 }
 
-// Whether flock keeps two threads apart depends on how they came by their
-// descriptors, which is not recorded. A crash releases the lock.
-int Flock(int descriptor, int operation) {
-  const int file = FileOfDescriptor(descriptor);
-  if (file < 0) return -1;
-  auto* holder = reinterpret_cast<uint32_t*>(AddressOf(&Metadata::Get().files[file]) +
-                                             kLockMirror.begin - kPersistent.begin);
-  const uint32_t self = Here().scheduler().running_id() + 1;
-  const bool unlocks = (operation & LOCK_UN) != 0;
-  const uint32_t last = Exchange(holder, unlocks ? 0 : self);
-  if (!unlocks && last != 0 && last != self)
-    Here().Refuse("flock on a file that another thread has locked");
-  return 0;
-}
-
-int Describe(int file, struct stat* result) {
-  if (file < 0) return -1;
-  struct stat description = {};
-  description.st_mode = IsFolder(file) ? S_IFDIR | S_IRWXU : S_IFREG | S_IRUSR | S_IWUSR;
-  description.st_size = static_cast<off_t>(FileSize(file));
-  Store(result, description);
-  return 0;
+int ChangeMode(int descriptor, mode_t mode) {
+  return FileOfDescriptor(descriptor) >= 0 ? 0 : OnlyIfReal<fchmod>(descriptor, mode);
 }
 
 int Fstat(int descriptor, struct stat* result) {
-  return Describe(FileOfDescriptor(descriptor), result);
+  const int file = FileOfDescriptor(descriptor);
+  return file < 0 ? OnlyIfReal<fstat>(descriptor, result) : DescribeFile(file, result);
 }
-int Stat(const char* path, struct stat* result) { return Describe(FindFile(path), result); }
-int Access(const char* path) { return FindFile(path) < 0 ? -1 : 0; }
 
-size_t WriteToDescriptor(int descriptor, const void* /*data*/, size_t size) {
+size_t Write(int descriptor, const void* /*data*/, size_t size) {
   if (descriptor != STDOUT_FILENO && descriptor != STDERR_FILENO)
     Here().Refuse("write() to a file; only mapped files are modelled");
   return size;
 }
 
-void ReadFromDescriptor() { Here().Refuse("read() from a file; only mapped files are modelled"); }
+void Read() { Here().Refuse("read() from a file; only mapped files are modelled"); }
 
 void* Mmap(void* wanted, size_t size, int /*protection*/, int flags, int descriptor, off_t offset) {
   if ((flags & (MAP_FIXED | MAP_FIXED_NOREPLACE)) != 0 && wanted != nullptr)
@@ -126,54 +126,57 @@ void* Mmap(void* wanted, size_t size, int /*protection*/, int flags, int descrip
     return block != nullptr ? block : MAP_FAILED;
   }
   if ((flags & MAP_SHARED) == 0) Here().Refuse("a private mapping of a file");
-  const int file = FileOfDescriptor(descriptor);
+  const int file = FileToMap(descriptor);
   return file < 0 ? MAP_FAILED : FileData(file) + offset;
 }
 
+// No real file needs it, as no real crash follows.
 int Fsync(int descriptor) {
+  if (descriptor < 0) return FailWith(EBADF);
   const int file = FileOfDescriptor(descriptor);
-  return file < 0 ? -1 : SyncPages(FileData(file), FileSize(file));
+  return file < 0 || IsFolder(file) ? 0 : SyncPages(FileData(file), FileSize(file));
 }
 
 }  // namespace
 
+int OpenDescriptor(const char* path, int flags) {
+  const int file = OpenFile(path, flags);
+  if (file < 0) return file;
+  const auto opening = static_cast<int>(Here().surroundings().files_opened++ % kOpenings);
+  Here().NoteInput(opening);
+  return kFirstDescriptor + opening * kSlots + file;
+}
+
 int FileOfDescriptor(int descriptor) {
-  const int file = descriptor - kFirstDescriptor;
-  return file >= 0 && file < static_cast<int>(Metadata::kMaxFiles) ? file : FailWith(EBADF);
+  return descriptor >= kFirstDescriptor ? (descriptor - kFirstDescriptor) % kSlots
+                                        : FailWith(EBADF);
 }
 
 Models DescriptorModels() {
-  return {{"open", Open},
-          {"open64", Open},
-          {"__open_2", Open},
-          {"creat", Create},
-          {"creat64", Create},
-          {"dup", Duplicate},
-          {"close", Close},
-          {"truncate", TruncatePath},
-          {"truncate64", TruncatePath},
+  return {{"close", Close},
+          {"flock", Flock},
+          {"ftruncate", Truncate},
+          {"ftruncate64", Truncate},
+          {"posix_fallocate", Allocate},
+          {"posix_fallocate64", Allocate},
           {"fallocate", Fallocate},
           {"fallocate64", Fallocate},
           {"lseek", Seek},
           {"lseek64", Seek},
           {"fcntl", Control},
           {"fcntl64", Control},
-          {"ftruncate", Truncate},
-          {"ftruncate64", Truncate},
-          {"posix_fallocate", Allocate},
-          {"posix_fallocate64", Allocate},
+          {"fchmod", ChangeMode},
           {"fstat", Fstat},
           {"fstat64", Fstat},
-          {"stat", Stat},
-          {"stat64", Stat},
-          {"access", Access},
-          {"unlink", RemoveFile},
-          {"remove", RemoveFile},
-          {"rmdir", RemoveFile},
-          {"write", WriteToDescriptor},
-          {"read", ReadFromDescriptor},
-          {"mkdir", MakeFolder},
-          {"flock", Flock},
+          {"write", Write},
+          {"read", Read},
+          {"dup", OnlyIfReal<dup>},
+          {"dup2", OnlyIfReal<dup2, int>},
+          {"fdopen", OnlyIfReal<fdopen, const char*>},
+          {"pread", OnlyIfReal<pread, void*, size_t, off_t>},
+          {"pread64", OnlyIfReal<pread, void*, size_t, off_t>},
+          {"readv", OnlyIfReal<readv, const iovec*, int>},
+          {"writev", OnlyIfReal<writev, const iovec*, int>},
           {"mmap", Mmap},
           {"mmap64", Mmap},
           {"munmap", Succeed},

@@ -1,12 +1,14 @@
-// Files that a target maps. They exist only in simulated persistent memory:
-// nothing on disk is created or changed. Their names and sizes are always durable.
+// Files that a target maps, and folders that it makes. They exist only in
+// simulated persistent memory. Their names and sizes are always durable.
 
 #include "harness/runtime/files.h"
 
 #include <fcntl.h>
+#include <unistd.h>
 
-#include "absl/container/flat_hash_set.h"
 #include "absl/strings/str_cat.h"
+#include "absl/strings/strip.h"
+#include "harness/runtime/real_disk.h"
 #include "harness/runtime/support.h"
 
 namespace crashline::harness {
@@ -14,66 +16,87 @@ namespace {
 
 constexpr uint64_t kMaxFileBytes = kFiles.bytes / Metadata::kMaxFiles;
 
-// A folder has a file's entry, with this bit of its hash clear.
-constexpr uint64_t kFileBit = 1;
+// Folders have slots of their own, as a file's slot decides its address.
+struct Slots {
+  uint64_t first;
+  uint64_t capacity;
+  uint64_t Metadata::*count;
+  const char* noun;
+};
 
-uint64_t HashText(absl::string_view path) { return MixText(path) | kFileBit; }
-uint64_t HashPath(const char* path) { return HashText({path, StringLength(path)}); }
+constexpr Slots kFileSlots = {0, Metadata::kMaxFiles, &Metadata::file_count, " files"};
+constexpr Slots kFolderSlots = {Metadata::kMaxFiles, Metadata::kMaxFolders, &Metadata::folder_count,
+                                " folders"};
+
+uint64_t HashText(absl::string_view path) {
+  absl::ConsumePrefix(&path, "./");
+  absl::ConsumeSuffix(&path, "/");
+  return MixText(path) | 1;
+}
 
 template <typename Read>
 int FindEntry(uint64_t path_hash, Read read) {
   Metadata& metadata = Metadata::Get();
-  const uint64_t count = read(&metadata.file_count);
-  for (uint64_t file = 0; file < count; ++file) {
-    if ((read(&metadata.files[file].path_hash) | kFileBit) == path_hash)
-      return static_cast<int>(file);
+  for (const Slots& slots : {kFileSlots, kFolderSlots}) {
+    const uint64_t end = slots.first + read(&(metadata.*slots.count));
+    for (uint64_t file = slots.first; file < end; ++file) {
+      if (read(&metadata.files[file].path_hash) == path_hash) return static_cast<int>(file);
+    }
   }
   return FailWith(ENOENT);
 }
 
-int FindEntry(uint64_t path_hash) { return FindEntry(path_hash, Load<uint64_t>); }
-
-int AddEntry(uint64_t path_hash) {
+// A file with no path is a temporary one.
+int AddEntry(const Slots& slots, const char* path) {
   Metadata& metadata = Metadata::Get();
-  const uint64_t file = Load(&metadata.file_count);
-  if (file == Metadata::kMaxFiles)
-    Here().Refuse(absl::StrCat("more than ", Metadata::kMaxFiles, " files"));
-  Here().WriteMetadata(AddressOf(&metadata.files[file].path_hash), path_hash);
-  Here().WriteMetadata(AddressOf(&metadata.file_count), file + 1);
-  return static_cast<int>(file);
-}
-
-// It outlives a run. That changes no verdict, as it can only lead to a refusal.
-absl::flat_hash_set<uint64_t>& DiscardedPaths() {
-  static auto* const kPaths = new absl::flat_hash_set<uint64_t>;
-  return *kPaths;
+  const uint64_t count = Load(&(metadata.*slots.count));
+  // Another thread may have made it since the look-up. None runs from here on.
+  if (path != nullptr && PeekAtPath(path) >= 0) return FailWith(EEXIST);
+  if (count == slots.capacity) Here().Refuse(absl::StrCat("more than ", count, slots.noun));
+  const auto file = static_cast<int>(slots.first + count);
+  Here().WriteMetadata(AddressOf(&metadata.files[file].path_hash),
+                       path != nullptr ? HashText(path) : 0);
+  Here().WriteMetadata(AddressOf(&(metadata.*slots.count)), count + 1);
+  if (path != nullptr) NoteSimulated(path, IsFolder(file));
+  return file;
 }
 
 }  // namespace
 
 int FindFile(const char* path) {
-  RefuseIfDiscarded(path);
-  return FindEntry(HashPath(path));
+  return FindEntry(HashText({path, StringLength(path)}), Load<uint64_t>);
 }
 
+int PeekAtPath(const char* path) {
+  return FindEntry(HashText(path), [](const uint64_t* word) { return *word; });
+}
+
+bool IsFolder(int file) { return file >= static_cast<int>(Metadata::kMaxFiles); }
+
 int OpenFile(const char* path, int flags) {
-  if ((flags & O_TMPFILE) == O_TMPFILE) return AddEntry(0);
-  const int found = FindFile(path);
-  if (found < 0) return (flags & O_CREAT) != 0 ? AddEntry(HashText(path)) : found;
+  if ((flags & O_TMPFILE) == O_TMPFILE) return AddEntry(kFileSlots, nullptr);
+  if ((flags & O_CREAT) == 0) CheckContents(path);
+  int file = FindFile(path);
+  if (file < 0 && (flags & O_CREAT) == 0) return file;
+  if (file < 0) {
+    if (const int added = AddEntry(kFileSlots, path); added >= 0) return added;
+    file = PeekAtPath(path);
+  }
   if ((flags & O_CREAT) != 0 && (flags & O_EXCL) != 0) return FailWith(EEXIST);
-  if ((flags & O_TRUNC) != 0) ResizeFile(found, 0);
-  return found;
+  if (IsFolder(file) && (flags & (O_ACCMODE | O_CREAT)) != O_RDONLY) return FailWith(EISDIR);
+  if ((flags & O_TRUNC) != 0) ResizeFile(file, 0);
+  return file;
 }
 
 int MakeFolder(const char* path) {
-  if (FindFile(path) >= 0) return FailWith(EEXIST);
-  AddEntry(HashText(path) & ~kFileBit);
-  return 0;
+  return FindFile(path) >= 0 || AddEntry(kFolderSlots, path) < 0 ? FailWith(EEXIST) : 0;
 }
 
 int RemoveFile(const char* path) {
-  const int file = FindEntry(HashPath(path));
-  if (file < 0) return -1;
+  const int file = FindFile(path);
+  if (IsFolder(file) && !SimulatedBelow(path).empty()) return FailWith(ENOTEMPTY);
+  if (!IsFolder(file) && access(path, F_OK) == 0) NoteChange(path, RealFile::kRemoved);
+  if (file < 0) return FailWith(ENOENT);
   Here().WriteMetadata(AddressOf(&Metadata::Get().files[file].path_hash), 0);
   return 0;
 }
@@ -90,29 +113,12 @@ uint64_t FileSize(int file) { return Load(&Metadata::Get().files[file].size); }
 
 char* FileData(int file) { return reinterpret_cast<char*>(kFiles.begin + file * kMaxFileBytes); }
 
-bool HasFiles() {
-  Metadata& metadata = Metadata::Get();
-  const uint64_t count = Load(&metadata.file_count);
-  for (uint64_t file = 0; file < count; ++file) {
-    if (Load(&metadata.files[file].path_hash) != 0) return true;
-  }
-  return false;
-}
-
-int PeekAtPath(const char* path) {
-  return FindEntry(HashText(path), [](const uint64_t* word) { return *word; });
-}
-
-bool IsFolder(int file) {
-  const uint64_t path_hash = Metadata::Get().files[file].path_hash;
-  return path_hash != 0 && (path_hash & kFileBit) == 0;
-}
-
-void DiscardContents(const char* path) { DiscardedPaths().insert(HashText(path)); }
-
-void RefuseIfDiscarded(const char* path) {
-  if (DiscardedPaths().contains(HashText(path)))
-    Here().Refuse("a look at a file that a stream wrote; only mapped files are modelled");
+int DescribeFile(int file, struct stat* result) {
+  struct stat description = {};
+  description.st_mode = IsFolder(file) ? S_IFDIR | S_IRWXU : S_IFREG | S_IRUSR | S_IWUSR;
+  description.st_size = static_cast<off_t>(FileSize(file));
+  Store(result, description);
+  return 0;
 }
 
 }  // namespace crashline::harness

@@ -1,8 +1,10 @@
-// The simulated file system, for the models that share it. Files are known by
-// their slot; -1 is an error, with errno set.
+// The simulated file system, for the models that share it. Files and folders
+// are known by their slot; -1 is an error, with errno set.
 
 #ifndef CRASHLINE_HARNESS_RUNTIME_FILES_H_
 #define CRASHLINE_HARNESS_RUNTIME_FILES_H_
+
+#include <sys/stat.h>
 
 #include <cstddef>
 #include <cstdint>
@@ -10,23 +12,21 @@
 namespace crashline::harness {
 
 int FindFile(const char* path);
+// It takes no step, so it is for foreign code, which may have read anything.
+int PeekAtPath(const char* path);
+bool IsFolder(int file);
+
 int OpenFile(const char* path, int flags);
 int MakeFolder(const char* path);
+// A real file of that name stays on disk, but the target no longer finds it.
 int RemoveFile(const char* path);
 int ResizeFile(int file, uint64_t size);
 uint64_t FileSize(int file);
 char* FileData(int file);
-bool HasFiles();
-
-// These two take no step, so the caller must have read the entry or be in foreign code.
-int PeekAtPath(const char* path);
-bool IsFolder(int file);
-
-// What a stream writes to this path is thrown away, so a look at it is refused.
-void DiscardContents(const char* path);
-void RefuseIfDiscarded(const char* path);
+int DescribeFile(int file, struct stat* result);
 
 // In descriptors.cc.
+int OpenDescriptor(const char* path, int flags);
 int FileOfDescriptor(int descriptor);
 // In libpmem.cc.
 int SyncPages(const void* address, size_t size);

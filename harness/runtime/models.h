@@ -41,6 +41,7 @@ Models ExitModels();
 Models HeapModels();
 Models LibpmemModels();
 Models LockModels();
+Models PathModels();
 Models StdFilesystemModels();
 Models StreamModels();
 Models StringModels();

@@ -1,5 +1,4 @@
-// std::filesystem. A question is about a simulated file if there is one, and
-// else about the real disk. A change is only ever made to simulated files.
+// std::filesystem. It acts on a simulated file if there is one, and else on the real disk.
 
 #include <unistd.h>
 
@@ -9,6 +8,7 @@
 
 #include "harness/runtime/files.h"
 #include "harness/runtime/models.h"
+#include "harness/runtime/real_disk.h"
 #include "harness/runtime/support.h"
 
 namespace crashline::harness {
@@ -18,19 +18,30 @@ namespace fs = std::filesystem;
 
 // Each function has two forms: `Error` is empty, or is std::error_code.
 
-bool IsReal(const char* path) { return access(path, F_OK) == 0; }
+bool IsReal(const char* path) {
+  return access(path, F_OK) == 0 && CheckExistence(path) != RealFile::kRemoved;
+}
 
-int EnterAndFind(const fs::path& path) {
-  RefuseIfDiscarded(path.c_str());
+struct Subject {
+  int file;              // If it is simulated, and else -1.
+  const fs::path& real;  // What to ask the disk about.
+};
+
+// Enters foreign code.
+Subject EnterForQuestion(const fs::path& path) {
+  static const auto* const kNowhere = new fs::path("/dev/null/removed");
+  const char* spelling = SimulatedSpelling(path.c_str());
+  const bool is_removed =
+      PeekAtPath(spelling) < 0 && CheckExistence(spelling) == RealFile::kRemoved;
   Here().EnterForeignCode(CallPlace());
-  return PeekAtPath(path.c_str());
+  return {PeekAtPath(spelling), is_removed ? *kNowhere : path};
 }
 
 template <bool kFollowsLinks, typename... Error>
 fs::file_status Status(const fs::path& path, Error&... error) {
-  const int file = EnterAndFind(path);
+  const auto [file, real] = EnterForQuestion(path);
   if (file < 0)
-    return kFollowsLinks ? fs::status(path, error...) : fs::symlink_status(path, error...);
+    return kFollowsLinks ? fs::status(real, error...) : fs::symlink_status(real, error...);
   (error.clear(), ...);
   return IsFolder(file) ? fs::file_status(fs::file_type::directory, fs::perms::owner_all)
                         : fs::file_status(fs::file_type::regular,
@@ -39,39 +50,43 @@ fs::file_status Status(const fs::path& path, Error&... error) {
 
 template <typename... Error>
 uintmax_t SizeOf(const fs::path& path, Error&... error) {
-  const int file = EnterAndFind(path);
-  if (file < 0) return fs::file_size(path, error...);
+  const auto [file, real] = EnterForQuestion(path);
+  if (file < 0) return fs::file_size(real, error...);
   (error.clear(), ...);
   return Metadata::Get().files[file].size;
 }
 
 template <typename Result, typename... Error>
-struct RealDisk {
-  template <Result (*kQuestion)(const fs::path&, Error&...)>
+struct OnDisk {
+  template <Result (*kQuestion)(const fs::path&, Error&...), void (*kEnter)(const char*)>
   static Result Ask(const fs::path& path, Error&... error) {
-    if (EnterAndFind(path) >= 0)
-      RefuseInForeignCode("this question of std::filesystem about a simulated file");
+    kEnter(path.c_str());
     return kQuestion(path, error...);
   }
 };
 
+template <typename Iterator>
+void List(void* iterator, const fs::path& path, fs::directory_options options,
+          std::error_code* error) {
+  EnterFolder(path.c_str());
+  error != nullptr ? new (iterator) Iterator(path, options, *error)
+                   : new (iterator) Iterator(path, options);
+}
+
 template <typename... Error>
 bool Remove(const fs::path& path, Error&... error) {
-  // It would still be there when the target next asks.
-  if (IsReal(path.c_str())) Here().Refuse("removing the real file " + path.native());
   (Store(&error, {}), ...);
-  return RemoveFile(path.c_str()) == 0;
+  if (RemoveFile(path.c_str()) == 0) return true;
+  if (errno == ENOTEMPTY) Here().Refuse("std::filesystem::remove of a folder that is not empty");
+  return false;
 }
 
 template <typename... Error>
 uintmax_t RemoveAll(const fs::path& path, Error&... error) {
-  const int file = PeekAtPath(path.c_str());
-  const bool is_plain_file = file >= 0 && !IsFolder(file);
-  const bool removed = Remove(path, error...);
-  // Only the hashes of paths are kept, so what lies in a folder is not known.
-  if (!is_plain_file && HasFiles())
-    Here().Refuse("std::filesystem::remove_all while there are simulated files");
-  return removed ? 1 : 0;
+  const std::vector<const char*> below = SimulatedBelow(path.c_str());
+  // In this order a folder comes after what it holds.
+  for (auto name = below.rbegin(); name != below.rend(); ++name) RemoveFile(*name);
+  return below.size() + (Remove(path, error...) ? 1 : 0);
 }
 
 template <typename... Error>
@@ -95,10 +110,24 @@ bool CreateFolders(const fs::path& path, Error&... error) {
 template <typename... Error>
 void Resize(const fs::path& path, uintmax_t size, Error&... error) {
   const int file = FindFile(path.c_str());
-  if (file < 0) Here().Refuse("resizing a file that is not simulated");
+  if (file < 0) {
+    NoteChange(path.c_str(), RealFile::kWritten);
+    EnterDisk(path.c_str());
+    return fs::resize_file(path, size, error...);
+  }
   (Store(&error, {}), ...);
   ResizeFile(file, size);
 }
+
+// Each makes a real file from another.
+template <typename Result, typename... More>
+struct FromTo {
+  template <Result (*kCall)(const fs::path&, const fs::path&, More...), RealFile kSource>
+  static Result Call(const fs::path& from, const fs::path& to, More... more) {
+    EnterForNewName(from.c_str(), to.c_str(), kSource);
+    return kCall(from, to, more...);
+  }
+};
 
 }  // namespace
 
@@ -107,9 +136,16 @@ void Resize(const fs::path& path, uintmax_t size, Error&... error) {
   Model("_ZNSt10filesystem" name "ERKNS_7__cxx114pathE" more, throwing), \
       Model("_ZNSt10filesystem" name "ERKNS_7__cxx114pathE" more "RSt10error_code", with_code)
 #define MODELLED(name, function) BOTH_FORMS(name, "", function<>, function<std::error_code>)
-#define ONLY_REAL(name, Result, function)               \
-  BOTH_FORMS(name, "", RealDisk<Result>::Ask<function>, \
-             (RealDisk<Result, std::error_code>::Ask<function>))
+#define ON_DISK(name, Result, function, enter)                 \
+  BOTH_FORMS(name, "", (OnDisk<Result>::Ask<function, enter>), \
+             (OnDisk<Result, std::error_code>::Ask<function, enter>))
+#define FROM_TO(name, more, function, source, ...)                                      \
+  BOTH_FORMS(name, "S3_" more, (FromTo<__VA_ARGS__>::Call<function, RealFile::source>), \
+             (FromTo<__VA_ARGS__, std::error_code&>::Call<function, RealFile::source>))
+#define LISTS(name, variant, Iterator)                         \
+  Model("_ZNSt10filesystem7__cxx11" name variant               \
+        "ERKNS0_4pathENS_17directory_optionsEPSt10error_code", \
+        List<Iterator>)
 // NOLINTEND(bugprone-macro-parentheses)
 
 Models StdFilesystemModels() {
@@ -121,10 +157,20 @@ Models StdFilesystemModels() {
           MODELLED("10remove_all", RemoveAll),
           MODELLED("16create_directory", CreateFolder),
           MODELLED("18create_directories", CreateFolders),
-          ONLY_REAL("9canonical", fs::path, fs::canonical),
-          ONLY_REAL("8is_empty", bool, fs::is_empty),
-          ONLY_REAL("5space", fs::space_info, fs::space),
-          ONLY_REAL("15last_write_time", fs::file_time_type, fs::last_write_time)};
+          ON_DISK("9canonical", fs::path, fs::canonical, EnterDisk),
+          ON_DISK("8is_empty", bool, fs::is_empty, EnterFolder),
+          ON_DISK("5space", fs::space_info, fs::space, EnterDisk),
+          ON_DISK("15last_write_time", fs::file_time_type, fs::last_write_time, EnterDisk),
+          FROM_TO("6rename", "", fs::rename, kRemoved, void),
+          FROM_TO("14create_symlink", "", fs::create_symlink, kUntouched, void),
+          FROM_TO("16create_hard_link", "", fs::create_hard_link, kUntouched, void),
+          FROM_TO("4copy", "NS_12copy_optionsE", fs::copy, kUntouched, void, fs::copy_options),
+          FROM_TO("9copy_file", "NS_12copy_optionsE", fs::copy_file, kUntouched, bool,
+                  fs::copy_options),
+          LISTS("18directory_iterator", "C1", fs::directory_iterator),
+          LISTS("18directory_iterator", "C2", fs::directory_iterator),
+          LISTS("28recursive_directory_iterator", "C1", fs::recursive_directory_iterator),
+          LISTS("28recursive_directory_iterator", "C2", fs::recursive_directory_iterator)};
 }
 
 }  // namespace crashline::harness

@@ -1,56 +1,41 @@
-// fopen and <fstream>. A stream may read a real file. One that writes, as to a
-// log, goes nowhere: a real file would carry one run's writes into the next.
+// fopen and <fstream>. They work on real files, as for settings and logs.
 
 #include <cstdio>
 #include <cstring>
 #include <fstream>
 #include <string>
 
-#include "absl/container/flat_hash_set.h"
-#include "harness/runtime/files.h"
 #include "harness/runtime/models.h"
+#include "harness/runtime/real_disk.h"
 #include "harness/runtime/support.h"
 
 namespace crashline::harness {
 namespace {
 
-constexpr char kNowhere[] = "/dev/null";
-
-absl::flat_hash_set<const FILE*>& StreamsToNowhere() {
-  static auto* const kStreams = new absl::flat_hash_set<const FILE*>;
-  return *kStreams;
-}
-
-// Enters foreign code, and returns the path to open there.
-const char* Admit(const char* path, bool reads, bool writes) {
-  if (reads && writes)
-    Here().Refuse("a stream that reads and writes a file; only mapped files are modelled");
-  writes ? DiscardContents(path) : RefuseIfDiscarded(path);
-  Here().EnterForeignCode(CallPlace());
-  if (PeekAtPath(path) >= 0)
-    RefuseInForeignCode("a stream on a simulated file; only mapped files are modelled");
+// Enters foreign code. `reads` is whether the stream can see what the file held before.
+void Admit(const char* path, bool reads, bool writes) {
+  if (reads) CheckContents(path);
+  if (writes) NoteChange(path, RealFile::kWritten);
+  EnterDisk(path);
   errno = 0;
-  return writes ? kNowhere : path;
 }
 
-// The real process outlives every crash, so a failure for this reason is not the target's.
-void RefuseIfOutOfDescriptors() {
+// No crash closes a real descriptor, so the target is not to blame if they run out.
+void CheckDescriptorsLeft() {
   if (errno == EMFILE || errno == ENFILE)
-    RefuseInForeignCode("a stream that is opened in every run and never closed");
+    Here().Distrust("a stream that stays open in every era, until no more can be opened");
 }
 
 FILE* OpenStream(const char* path, const char* mode) {
   const bool updates = std::strchr(mode, '+') != nullptr;
-  const bool writes = mode[0] != 'r' || updates;
-  FILE* stream = std::fopen(Admit(path, mode[0] == 'r' || updates, writes), writes ? "w" : mode);
-  RefuseIfOutOfDescriptors();
-  Here().LeaveForeignCode();
-  if (writes) StreamsToNowhere().insert(stream);
+  if (std::strchr(mode, 'x') != nullptr) CheckExistence(path);
+  Admit(path, mode[0] == 'r' || (mode[0] == 'a' && updates), mode[0] != 'r' || updates);
+  FILE* stream = std::fopen(path, mode);
+  CheckDescriptorsLeft();
   return stream;
 }
 
 size_t WriteToStream(const void* data, size_t size, size_t count, FILE* stream) {
-  if (StreamsToNowhere().contains(stream)) return count;
   if (stream != stdout && stream != stderr) Here().Refuse("fwrite to a file");
   return ShowsTargetOutput() ? std::fwrite(data, size, count, stream) : count;
 }
@@ -60,15 +45,19 @@ const char* CharactersOf(const std::string& path) { return path.c_str(); }
 
 template <typename Stream>
 const char* AdmitFor(const char* path, std::ios::openmode mode) {
-  return Admit(
-      path, std::is_same_v<Stream, std::ifstream> || (mode & std::ios::in) != 0,
-      std::is_same_v<Stream, std::ofstream> || (mode & (std::ios::out | std::ios::app)) != 0);
+  if (std::is_same_v<Stream, std::ifstream>) mode |= std::ios::in;
+  if (std::is_same_v<Stream, std::ofstream>) mode = (mode | std::ios::out) & ~std::ios::in;
+  const bool reads = (mode & (std::ios::in | std::ios::trunc)) == std::ios::in;
+  const bool writes = (mode & (std::ios::out | std::ios::app)) != 0;
+  if (reads && writes) WatchForChange(path);
+  Admit(path, reads, writes && !reads);
+  return path;
 }
 
 template <typename Stream, typename Path>
 void Construct(void* stream, Path path, std::ios::openmode mode) {
   new (stream) Stream(AdmitFor<Stream>(CharactersOf(path), mode), mode);
-  RefuseIfOutOfDescriptors();
+  CheckDescriptorsLeft();
 }
 
 // Only a filebuf's `open` has a result; the other callers ignore it.
@@ -76,7 +65,7 @@ template <typename Stream, typename Path>
 Stream* Open(Stream* stream, Path path, std::ios::openmode mode) {
   const bool was_open = stream->is_open();
   stream->open(AdmitFor<Stream>(CharactersOf(path), mode), mode);
-  RefuseIfOutOfDescriptors();
+  CheckDescriptorsLeft();
   return !was_open && stream->is_open() ? stream : nullptr;
 }
 

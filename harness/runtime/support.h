@@ -56,12 +56,6 @@ void WaitWhile(T* address, std::type_identity_t<T> value) {
   while (LockedLoad(address) == value) Here().scheduler().Block(AddressOf(address));
 }
 
-// A string that is built in foreign code would lie in the simulated heap.
-[[noreturn]] inline void RefuseInForeignCode(const char* what) {
-  Here().LeaveForeignCode();
-  Here().Refuse(what);
-}
-
 // For a call that has nothing to do in a simulation.
 inline int Succeed() { return 0; }
 
@@ -87,6 +81,7 @@ void AdvanceClockTo(const timespec& deadline);
 // The state of the persistent allocators, at kMetadata. Each line changes alone.
 struct Metadata {
   static constexpr size_t kMaxFiles = 16;
+  static constexpr size_t kMaxFolders = 1008;
 
   struct alignas(kLineBytes) File {
     uint64_t path_hash;  // 0 once it is unlinked.
@@ -98,7 +93,8 @@ struct Metadata {
   alignas(kLineBytes) uint64_t pool_used;
   alignas(kLineBytes) uint64_t heap_used;
   alignas(kLineBytes) uint64_t file_count;
-  File files[kMaxFiles];
+  File files[kMaxFiles + kMaxFolders];
+  alignas(kLineBytes) uint64_t folder_count;
 };
 
 }  // namespace crashline::harness

@@ -56,39 +56,50 @@ TEST_F(ProcessTest, WhatCannotBeModelledIsRefusedByNameAndPlace) {
       {"library-heap", "memory that uninstrumented code allocated"},
       {"libpmemobj", "a call of pmemobj_persist"},
       {"kill", "a call of kill"},
-      {"update", "a stream that reads and writes a file"},
-      {"read-back", "a look at a file that a stream wrote"},
-      {"map-back", "a look at a file that a stream wrote"},
-      {"stream-on-pool", "a stream on a simulated file"},
-      {"streams-left-open", "never closed"},
-      {"flock", "flock on a file that another thread has locked"},
-      {"rename", "a call of rename"},
-      {"remove", "removing the real file precious"},
-      {"remove-all", "remove_all while there are simulated files"},
-      {"link", "a call of std::filesystem::create_symlink"},
-      {"is-empty", "about a simulated file"},
-      {"pread", "a call of pread"},
+      {"pointer", "a call of kill"},
+      {"update", "a look at the real file scratch"},
+      {"read-back", "a look at the real file state"},
+      {"map-back", "a look at the real file state"},
+      {"stream-on-pool", "this use of the simulated file pool"},
+      {"map-real", "mapping a file that did not come from open()"},
+      {"shared-flocks", "two shared flocks"},
+      {"rename", "renaming the simulated file pool"},
+      {"copy", "renaming the simulated file pool"},
+      {"list", "listing store, which holds simulated files"},
+      {"pread", "this use of a simulated file"},
       {"fork", "a call of fork"}};
-  WriteFile(folder_ / "precious", "kept");
+  WriteFile(folder_ / "scratch", "");
   for (const char* program : {"targets-O0", "targets-O2"}) {
+    fs::last_write_time(folder_ / "scratch", {});
     for (const auto& [target, reason] : refusals) {
       const std::string error =
           Json({TestProgram(program), "fuzz", "refused/" + target, "--runs", "100"}, 2)["error"];
       EXPECT_THAT(error, testing::AllOf(HasSubstr(reason), HasSubstr(", at refused.cc:")));
     }
+    // A call leaves a marker that the next run would find.
+    fs::remove(folder_ / "marker");
+    EXPECT_THAT(Json({TestProgram(program), "fuzz", "refused/marker", "--runs", "100"}, 2)["error"],
+                HasSubstr("a look at the real file marker"));
   }
-  EXPECT_EQ(ReadFile(folder_ / "precious"), "kept");
 }
 
-TEST_F(ProcessTest, ATargetMayReadRealFilesAndWriteLogsButChangesNothingOnDisk) {
+TEST_F(ProcessTest, ATargetMayReadRealFilesAndWriteLogs) {
   WriteFile(folder_ / "precious", "kept");
   for (const char* program : {"targets-O0", "targets-O2"}) {
-    for (const std::string target : {"read-stdio", "read-ifstream", "read-fstream", "log-stdio",
-                                     "log-ofstream", "log-after-opening", "questions", "clear"})
+    for (const std::string target :
+         {"read-stdio", "read-ifstream", "read-fstream", "log-stdio", "log-ofstream",
+          "log-after-opening", "log-left-open", "questions", "list", "clear"})
       Json({TestProgram(program), "fuzz", "disk/" + target, "--runs", "20"}, 0);
   }
-  EXPECT_THAT(FilesBelow(folder_), testing::ElementsAre(folder_ / "precious"));
   EXPECT_EQ(ReadFile(folder_ / "precious"), "kept");
+  EXPECT_TRUE(fs::exists(folder_ / "logs/old"));
+  EXPECT_FALSE(fs::exists(folder_ / "store"));
+}
+
+TEST_F(ProcessTest, RunningOutOfDescriptorsIsNoFinding) {
+  EXPECT_THAT(
+      Json({TestProgram("targets-O2"), "fuzz", "needs-its-open-log", "--runs", "100"}, 2)["error"],
+      HasSubstr("a stream that stays open in every era"));
 }
 
 TEST_F(ProcessTest, PrefillBringsADeepBugWithinReach) {

@@ -1,10 +1,11 @@
 // Files and folders. Those that the target makes must outlive a crash, and
-// nothing real may change.
+// real ones may serve for settings and logs.
 
 #include <fcntl.h>
 #include <sys/file.h>
-#include <sys/mman.h>
+#include <sys/resource.h>
 #include <sys/stat.h>
+#include <sys/statvfs.h>
 #include <unistd.h>
 
 #include <algorithm>
@@ -58,12 +59,39 @@ struct LockedFile : Plainly {
   static void Start(Slot* slots, bool /*is_recovery*/) {
     const int file = open("pool", O_CREAT | O_RDWR, 0600);
     Require(flock(file, LOCK_EX | LOCK_NB) == 0 && fcntl(file, F_SETFD, FD_CLOEXEC) == 0);
-    if (lseek(dup(file), 0, SEEK_END) != 0) return;
+    if (lseek(file, 0, SEEK_END) != 0) return;
     if (!kBroken) Require(fallocate(file, 0, 0, 4096) == 0);
     std::fill_n(slots, 8, Slot());
   }
 };
 TWINS("pool/locked-file", LockedFile);
+
+// Each call opens the file for itself, and closing it releases the lock.
+template <bool kBroken>
+struct Flocked : Plainly {
+  static void Lock() {
+    descriptor = open("lock", O_CREAT | O_RDWR, 0600);
+    Require(flock(descriptor, LOCK_EX) == 0);
+    if (kBroken) close(descriptor);
+  }
+  static void Unlock() { close(descriptor); }
+
+  static inline thread_local int descriptor = -1;
+};
+TWINS("lock/flock", Flocked);
+
+template <bool kBroken>
+struct FolderAsLock : Plainly {
+  static void Lock() {
+    if (mkdir("first", 0700) == 0 || kBroken) Require(++firsts == 1);
+    folder_mutex.lock();
+  }
+  static void Unlock() { folder_mutex.unlock(); }
+
+  static inline std::atomic<int> firsts = 0;
+  static inline std::mutex folder_mutex;
+};
+TWINS("atomic/mkdir", FolderAsLock);
 
 // These expect a real file `precious` that holds "kept".
 #define ON_DISK(Type, name, ...)                                              \
@@ -86,26 +114,61 @@ void ReadWithStdio() {
 }
 
 void LogWithStdio() {
-  FILE* file = std::fopen("precious", "w");
-  Require(file != nullptr && std::fwrite("lost", 1, 4, file) == 4 && std::fclose(file) == 0);
+  mkdir("logs", 0700);
+  std::rename("logs/log", "logs/old");
+  FILE* file = std::fopen("logs/log", "w");
+  Require(file != nullptr && flock(fileno(file), LOCK_EX) == 0 && fsync(fileno(file)) == 0);
+  std::fclose(file);
 }
 
 void LogAfterOpening() {
+  const bool is_new = !fs::exists("log");
   std::ofstream log;
   log.open(std::string("log"), std::ios::app);
-  Require(log.is_open() && (log << "lost" << std::endl).good());
+  Require((log << (is_new ? "heading" : "line") << std::flush).tellp() > 0);
 }
+
+void ListOwnFolder() {
+  fs::create_directories("listed/");
+  struct statvfs space = {};
+  Require(fs::is_directory(fs::absolute("listed")) && statvfs("listed", &space) == 0 &&
+          fs::directory_iterator("listed") == fs::directory_iterator());
+}
+
+void Clear() {
+  fs::create_directories("store/sets");
+  close(creat("store/sets/pool", 0600));
+  Require(rmdir("store") != 0 && fs::remove_all("store") == 3 && !fs::exists("store/sets/pool"));
+  fs::remove("precious");
+  Require(!fs::exists("precious"));
+}
+
+// Nothing closes its stream, so the real process runs out of descriptors.
+template <bool kMinds>
+struct OpenLog : Plainly {
+  void Start(Slot* /*slots*/, bool /*is_recovery*/) {
+    const rlimit few = {64, 64};
+    setrlimit(RLIMIT_NOFILE, &few);
+    log.open("log");
+    Require(log.is_open() || !kMinds);
+  }
+
+  std::ofstream log;
+};
+SLOTS_TARGET("disk/log-left-open", OpenLog<false>);
+SLOTS_TARGET("needs-its-open-log", OpenLog<true>);
 
 ON_DISK(ReadsStdio, "read-stdio", ReadWithStdio());
 ON_DISK(ReadsIfstream, "read-ifstream", ExpectKept(std::ifstream("precious")));
-ON_DISK(ReadsFstream, "read-fstream", ExpectKept(std::fstream("precious", std::ios::in)));
+ON_DISK(ReadsFstream, "read-fstream", ExpectKept(std::fstream("precious")));
 ON_DISK(LogsStdio, "log-stdio", LogWithStdio());
-ON_DISK(LogsOfstream, "log-ofstream", Require((std::ofstream("precious") << "lost").good()));
+ON_DISK(LogsOfstream, "log-ofstream", Require((std::ofstream("log") << "line").good()));
 ON_DISK(LogsAfterOpening, "log-after-opening", LogAfterOpening());
 ON_DISK(Asks, "questions",
         Require(fs::file_size("precious") == 4 && !fs::exists("absent") &&
                 fs::canonical("precious") == fs::current_path() / "precious" &&
                 fcntl(STDERR_FILENO, F_GETFL) >= 0));
-ON_DISK(Clears, "clear", Require(!fs::remove("absent") && fs::remove_all("absent") == 0));
+ON_DISK(Lists, "list", ListOwnFolder());
+ON_DISK(Clears, "clear", Clear());
 
 }  // namespace

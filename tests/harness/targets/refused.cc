@@ -1,8 +1,9 @@
 // What cannot be modelled. Each must be refused by name, and never pass.
 
+#include <dirent.h>
 #include <fcntl.h>
 #include <sys/file.h>
-#include <sys/resource.h>
+#include <sys/mman.h>
 #include <unistd.h>
 
 #include <csignal>
@@ -36,12 +37,6 @@ int Backwards(const void* a, const void* b) {
   return static_cast<int>(*static_cast<const uint64_t*>(b) - *static_cast<const uint64_t*>(a));
 }
 
-void LeaveStreamsOpen() {
-  const rlimit few = {64, 64};
-  setrlimit(RLIMIT_NOFILE, &few);
-  while (true) std::fopen("precious", "r");
-}
-
 REFUSED("assembly", void* to = &slot; size_t count = 8; asm volatile("rep stosb"
                                                                      : "+D"(to), "+c"(count)
                                                                      : "a"(0)
@@ -52,17 +47,19 @@ REFUSED("library-after-callback", slot.words[2] = 1; std::qsort(&slot.words[1], 
 REFUSED("library-heap", *static_cast<volatile int*>(AllocateInLibrary()) = 1);
 REFUSED("libpmemobj", pmemobj_persist(nullptr, &slot, 8));
 REFUSED("kill", kill(getpid(), 0));
-REFUSED("update", std::fopen("precious", "r+"));
+REFUSED("pointer", auto* volatile signal = kill; signal(getpid(), 0));
+REFUSED("update", std::fstream("scratch") << value);
 REFUSED("read-back", std::ofstream("state") << value; std::ifstream("state") >> value);
 REFUSED("map-back", std::ofstream("state") << value; open("state", O_RDWR));
+REFUSED("marker", if (!std::filesystem::exists("marker")) std::fclose(std::fopen("marker", "w")));
 REFUSED("stream-on-pool", creat("pool", 0600); std::ifstream("pool") >> value);
-REFUSED("streams-left-open", LeaveStreamsOpen());
-REFUSED("flock", flock(open("lock", O_CREAT | O_RDWR, 0600), LOCK_EX));
-REFUSED("rename", std::rename("precious", "renamed"));
-REFUSED("remove", std::filesystem::remove("precious"));
-REFUSED("remove-all", creat("store/pool", 0600); std::filesystem::remove_all("store"));
-REFUSED("link", std::filesystem::create_symlink("precious", "link"));
-REFUSED("is-empty", creat("pool", 0600); slot.words[1] = std::filesystem::is_empty("pool"));
+REFUSED("map-real",
+        value += mmap(nullptr, 4, PROT_READ, MAP_SHARED, fileno(std::tmpfile()), 0) != MAP_FAILED);
+REFUSED("shared-flocks", flock(creat("lock", 0600), LOCK_SH); flock(creat("lock", 0600), LOCK_SH));
+REFUSED("rename", creat("pool", 0600); std::rename("pool", "renamed"));
+REFUSED("copy", creat("pool", 0600);
+        std::filesystem::copy("pool", "copied", std::filesystem::copy_options::none));
+REFUSED("list", creat("store/pool", 0600); opendir("store"));
 REFUSED("pread", slot.words[1] = pread(open("pool", O_CREAT | O_RDWR, 0600), &value, 8, 0));
 REFUSED("fork", if (fork() == 0) _exit(0));
 
