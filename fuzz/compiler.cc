@@ -59,6 +59,10 @@ std::string FindPass(const fs::path& libraries, const std::string& clang) {
        "-dev and build Crashline with -DCRASHLINE_LLVM_VERSIONS=" + version);
 }
 
+bool AsksForAddressSanitizer(std::string_view argument) {
+  return argument.starts_with("-fsanitize=") && argument.find("address") != std::string_view::npos;
+}
+
 class Invocation {
  public:
   explicit Invocation(const Words& arguments) {
@@ -139,6 +143,9 @@ class Invocation {
     command.insert(command.end(), std::begin(kLinkArguments), std::end(kLinkArguments));
     Append(command, {"-Wl,--end-group", "-Wl,--as-needed", "-lpmem", "-lpmem2", "-latomic",
                      "-lstdc++", "-lm", "-ldl"});
+    // See harness/runtime/new_delete_strong.cc. A program's own operators still win.
+    if (std::any_of(command.begin(), command.end(), AsksForAddressSanitizer))
+      command.emplace_back("-Wl,-u,crashline_rt_strong_new_delete,-z,muldefs");
   }
 
   Words arguments_;

@@ -38,6 +38,7 @@ crashline_add_layer(
           runtime/hooks.cc
           runtime/libpmem.cc
           runtime/locks.cc
+          runtime/new_delete_strong.cc
           runtime/paths.cc
           runtime/real_disk.cc
           runtime/std_filesystem.cc

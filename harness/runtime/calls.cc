@@ -3,6 +3,8 @@
 #include <dlfcn.h>
 
 #include <algorithm>
+#include <cstdio>
+#include <cstdlib>
 #include <initializer_list>
 
 #include "absl/container/flat_hash_map.h"
@@ -84,8 +86,20 @@ bool IsRefused(absl::string_view name) {
                         "tgkill", "sigqueue", "pwrite", "pwrite64", "pwritev", "pwritev64"});
 }
 
+// Crashline's own memory would come from it too, and be reset by a crash.
+void RefuseInstrumentedOperatorNew() {
+  if (!IsInstrumented(reinterpret_cast<void*>(static_cast<void* (*)(size_t)>(operator new))))
+    return;
+  std::fputs(
+      "crashline: cannot model a replacement of the global operator new; leave it out under "
+      "CRASHLINE_INSTRUMENTED, and see Options().HeapIsPool()\n",
+      stderr);
+  std::_Exit(2);
+}
+
 const absl::flat_hash_map<absl::string_view, Model>& ModelsByName() {
   static const auto* const kModels = [] {
+    RefuseInstrumentedOperatorNew();
     auto* models = new absl::flat_hash_map<absl::string_view, Model>;
     for (const Models& group : {AtomicModels(), DescriptorModels(), ExitModels(), HeapModels(),
                                 LibpmemModels(), LockModels(), PathModels(), StdFilesystemModels(),

@@ -9,6 +9,9 @@
 
 #include "crashline/pool.h"
 #include "harness/runtime/models.h"
+// Weak, so that a program may link an allocator that has its own.
+#define CRASHLINE_LINKAGE [[gnu::weak]]
+#include "harness/runtime/new_delete.h"
 #include "harness/runtime/support.h"
 
 namespace crashline::harness {
@@ -91,13 +94,8 @@ int PosixMemalign(void** result, size_t alignment, size_t bytes) {
   return 0;
 }
 
-void* OrThrow(void* block) {
-  if (block == nullptr) throw std::bad_alloc();
-  return block;
-}
-
-// Outside a simulation a block may pass between the target and a library, and
-// AddressSanitizer insists that what `new` gave goes back to `delete`.
+// Outside a simulation a block may pass between the target and a library, so
+// what `new` gave must go back to `delete`.
 void* NewOrNull(size_t bytes) {
   return IsOnHost() ? operator new(bytes, std::nothrow) : AllocateForTarget(bytes);
 }
@@ -111,19 +109,6 @@ void* AlignedNew(size_t bytes, size_t alignment) {
 }
 void* AlignedNewOrNull(size_t bytes, size_t alignment) {
   return AllocateForTarget(bytes, alignment);
-}
-
-// For libstdc++'s own calls of operator new, as when a string grows.
-void* NewInAnyCode(size_t bytes, size_t alignment) {
-  Process* process = Process::current();
-  if (process != nullptr && process->in_foreign_code()) return AllocateVolatile(bytes, alignment);
-  if (static_constructor_is_calling)
-    return reinterpret_cast<void*>(VolatileMemory::AllocateStatic(bytes, alignment));
-  return AllocateOnHost(bytes, alignment);
-}
-
-void DeleteInAnyCode(void* block) {
-  if (!IsSimulated(block)) std::free(block);
 }
 
 }  // namespace
@@ -146,6 +131,18 @@ void* AllocateForTarget(size_t bytes, size_t alignment) {
   if (!process->options().heap_is_pool) return AllocateVolatile(bytes, alignment);
   return reinterpret_cast<void*>(
       AllocateDurably(kPersistentHeap, &Metadata::Get().heap_used, bytes, alignment));
+}
+
+void* NewInAnyCode(size_t bytes, size_t alignment) {
+  Process* process = Process::current();
+  if (process != nullptr && process->in_foreign_code()) return AllocateVolatile(bytes, alignment);
+  if (static_constructor_is_calling)
+    return reinterpret_cast<void*>(VolatileMemory::AllocateStatic(bytes, alignment));
+  return AllocateOnHost(bytes, alignment);
+}
+
+void DeleteInAnyCode(void* block) {
+  if (!IsSimulated(block)) std::free(block);
 }
 
 void SetStaticConstructorCalling(bool calling) {
@@ -204,50 +201,3 @@ size_t crashline_rt_allocated_bytes() {
 }  // extern "C"
 
 }  // namespace crashline::harness
-
-// Weak, so that a program may have its own. All forms are here because
-// AddressSanitizer brings all of its own, and they do not mix.
-// NOLINTBEGIN(readability-inconsistent-declaration-parameter-name)
-using crashline::harness::DeleteInAnyCode;
-using crashline::harness::kDefaultAlignment;
-using crashline::harness::NewInAnyCode;
-using crashline::harness::OrThrow;
-
-[[gnu::weak]] void* operator new(size_t bytes) {
-  return OrThrow(NewInAnyCode(bytes, kDefaultAlignment));
-}
-[[gnu::weak]] void* operator new[](size_t bytes) { return operator new(bytes); }
-[[gnu::weak]] void* operator new(size_t bytes, const std::nothrow_t& /*tag*/) noexcept {
-  return NewInAnyCode(bytes, kDefaultAlignment);
-}
-[[gnu::weak]] void* operator new[](size_t bytes, const std::nothrow_t& tag) noexcept {
-  return operator new(bytes, tag);
-}
-[[gnu::weak]] void* operator new(size_t bytes, std::align_val_t alignment) {
-  return OrThrow(NewInAnyCode(bytes, static_cast<size_t>(alignment)));
-}
-[[gnu::weak]] void* operator new[](size_t bytes, std::align_val_t alignment) {
-  return operator new(bytes, alignment);
-}
-[[gnu::weak]] void operator delete(void* block) noexcept { DeleteInAnyCode(block); }
-[[gnu::weak]] void operator delete[](void* block) noexcept { operator delete(block); }
-[[gnu::weak]] void operator delete(void* block, size_t /*bytes*/) noexcept {
-  operator delete(block);
-}
-[[gnu::weak]] void operator delete[](void* block, size_t /*bytes*/) noexcept {
-  operator delete(block);
-}
-[[gnu::weak]] void operator delete(void* block, const std::nothrow_t& /*tag*/) noexcept {
-  operator delete(block);
-}
-[[gnu::weak]] void operator delete(void* block, std::align_val_t /*alignment*/) noexcept {
-  DeleteInAnyCode(block);
-}
-[[gnu::weak]] void operator delete[](void* block, std::align_val_t alignment) noexcept {
-  operator delete(block, alignment);
-}
-[[gnu::weak]] void operator delete(void* block, size_t /*bytes*/,
-                                   std::align_val_t alignment) noexcept {
-  operator delete(block, alignment);
-}
-// NOLINTEND(readability-inconsistent-declaration-parameter-name)

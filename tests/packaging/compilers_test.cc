@@ -158,6 +158,39 @@ TEST_F(CompilersTest, AddressSanitizerCatchesAnOverflowButNoAbandonedFrame) {
   }
 }
 
+TEST_F(CompilersTest, AddressSanitizerLetsBlocksPassToAndFromTheStandardLibrary) {
+  const std::string source = R"(
+    #include <sstream>
+    #include "slots.h"
+    struct Formatting : Plainly {
+      static void Start(Slot*, bool) {
+        std::ostringstream stream(std::string(100, 'a'), std::ios::ate);
+        stream << std::string(1000, 'b') << 1;
+        std::string text = stream.str();
+        text[0] = 'c';
+        if (text.size() != 1101) std::abort();
+      }
+    };
+    SLOTS_TARGET("formatting", Formatting);)";
+  const Words flags = {"-fsanitize=address", "-I", SourcePath("tests/harness/targets")};
+  Json({Compile("plain", source, flags), "fuzz", "--runs", "20"}, 0);
+}
+
+TEST_F(CompilersTest, AnInstrumentedOperatorNewIsRefusedByName) {
+  const std::string source = R"(
+    #include <cstdlib>
+    #include "slots.h"
+    void* operator new(size_t bytes) { return std::malloc(bytes); }
+    void operator delete(void* block) noexcept { std::free(block); }
+    SLOTS_TARGET("own", Plainly);)";
+  for (const char* flag : {"-O2", "-fsanitize=address"}) {
+    const Ran ran = Run({Compile("own", source, {flag, "-I", SourcePath("tests/harness/targets")}),
+                         "fuzz", "--runs", "20"});
+    EXPECT_EQ(ran.status, 2) << ran;
+    EXPECT_THAT(ran.err, testing::HasSubstr("a replacement of the global operator new"));
+  }
+}
+
 TEST_F(CompilersTest, EachOtherVersionOfThePassWorks) {
   WriteMakefile();
   int others = 0;
