@@ -4,6 +4,7 @@
 
 #include <utility>
 
+#include "harness/runtime/real_disk.h"
 #include "harness/runtime/support.h"
 #include "harness/schedule_chooser.h"
 
@@ -76,9 +77,9 @@ void Chain::SetUp() {
   process_.Restart(0);
   process_.scheduler().set_max_steps(settings_.max_steps * kSetUpStepFactor);
   Start<&Chain::CreateAndPrefill>(kMainThread);
-  process_.set_setting_up(true);
+  BeginSetUpOnDisk();
   bool is_sound = RunLogged(Bit(kMainThread), chooser);
-  process_.set_setting_up(false);
+  EndSetUpOnDisk();
   process_.scheduler().set_max_steps(settings_.max_steps);
   for (size_t i = 0; is_sound && i < level.record.history().size(); ++i) {
     const oracle::HistoryEvent& event = level.record.history()[i].event;

@@ -9,7 +9,7 @@
 #include "absl/strings/str_cat.h"
 #include "harness/chain.h"
 #include "harness/native_hooks.h"
-#include "harness/runtime/support.h"
+#include "harness/runtime/files.h"
 #include "harness/sections.h"
 
 namespace crashline::harness {
@@ -50,7 +50,7 @@ absl::Status NativeTarget::CheckSupported(const Settings& settings) {
   // Its own files would be real ones, which may not be ours to overwrite.
   const auto chain = Chain::Create(settings);
   if (!chain.ok()) return chain.status();
-  return Metadata::Get().file_count == 0
+  return !HasMadeFiles()
              ? absl::OkStatus()
              : unsupported("it maps files of its own instead of using the Pool argument");
 }

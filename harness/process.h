@@ -56,7 +56,6 @@ class Process final : private shadow::ShadowMemory::Listener {
   // no trace in memory.
   const Stop& Inspect(int thread, void (*body)(void*), void* argument);
   void set_observer(Observer* observer) { observer_ = observer; }
-  void set_setting_up(bool is_setting_up) { is_setting_up_ = is_setting_up; }
   // Why no finding can be believed any more, or null.
   const char* distrust() const { return distrust_; }
   // Equal for two points of an era from which the same can happen.
@@ -109,7 +108,6 @@ class Process final : private shadow::ShadowMemory::Listener {
   }
   bool is_observed() const { return listening_ != nullptr; }
   bool is_logged() const { return log_ != nullptr; }
-  bool is_setting_up() const { return is_setting_up_; }
   [[noreturn]] void Refuse(std::string what);
   // The target may not mind `what`, so it is refused only if a finding follows.
   void Distrust(const char* what) { distrust_ = what; }
@@ -176,7 +174,6 @@ class Process final : private shadow::ShadowMemory::Listener {
   uint64_t foreign_calls_ = 0;
   uint64_t unseen_steps_ = 0;
   bool tells_threads_apart_ = false;
-  bool is_setting_up_ = false;
   const char* distrust_ = nullptr;
 
   std::array<std::array<PendingWrite, kMaxPendingWrites>, shadow::kMaxThreads> pending_;

@@ -4,7 +4,6 @@
 #include "harness/runtime/files.h"
 
 #include <fcntl.h>
-#include <unistd.h>
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/strip.h"
@@ -20,13 +19,14 @@ constexpr uint64_t kMaxFileBytes = kFiles.bytes / Metadata::kMaxFiles;
 struct Slots {
   uint64_t first;
   uint64_t capacity;
-  uint64_t Metadata::*count;
+  int count_shift;
   const char* noun;
+
+  uint64_t CountIn(uint64_t counts) const { return static_cast<uint32_t>(counts >> count_shift); }
 };
 
-constexpr Slots kFileSlots = {0, Metadata::kMaxFiles, &Metadata::file_count, " files"};
-constexpr Slots kFolderSlots = {Metadata::kMaxFiles, Metadata::kMaxFolders, &Metadata::folder_count,
-                                " folders"};
+constexpr Slots kFileSlots = {0, Metadata::kMaxFiles, 0, " files"};
+constexpr Slots kFolderSlots = {Metadata::kMaxFiles, Metadata::kMaxFolders, 32, " folders"};
 
 uint64_t HashText(absl::string_view path) {
   absl::ConsumePrefix(&path, "./");
@@ -37,8 +37,9 @@ uint64_t HashText(absl::string_view path) {
 template <typename Read>
 int FindEntry(uint64_t path_hash, Read read) {
   Metadata& metadata = Metadata::Get();
+  const uint64_t counts = read(&metadata.entry_counts);
   for (const Slots& slots : {kFileSlots, kFolderSlots}) {
-    const uint64_t end = slots.first + read(&(metadata.*slots.count));
+    const uint64_t end = slots.first + slots.CountIn(counts);
     for (uint64_t file = slots.first; file < end; ++file) {
       if (read(&metadata.files[file].path_hash) == path_hash) return static_cast<int>(file);
     }
@@ -49,14 +50,16 @@ int FindEntry(uint64_t path_hash, Read read) {
 // A file with no path is a temporary one.
 int AddEntry(const Slots& slots, const char* path) {
   Metadata& metadata = Metadata::Get();
-  const uint64_t count = Load(&(metadata.*slots.count));
+  const uint64_t counts = Load(&metadata.entry_counts);
+  const uint64_t count = slots.CountIn(counts);
   // Another thread may have made it since the look-up. None runs from here on.
   if (path != nullptr && PeekAtPath(path) >= 0) return FailWith(EEXIST);
   if (count == slots.capacity) Here().Refuse(absl::StrCat("more than ", count, slots.noun));
   const auto file = static_cast<int>(slots.first + count);
   Here().WriteMetadata(AddressOf(&metadata.files[file].path_hash),
                        path != nullptr ? HashText(path) : 0);
-  Here().WriteMetadata(AddressOf(&(metadata.*slots.count)), count + 1);
+  Here().WriteMetadata(AddressOf(&metadata.entry_counts),
+                       counts + (uint64_t{1} << slots.count_shift));
   if (path != nullptr) NoteSimulated(path, IsFolder(file));
   return file;
 }
@@ -71,13 +74,18 @@ int PeekAtPath(const char* path) {
   return FindEntry(HashText(path), [](const uint64_t* word) { return *word; });
 }
 
+bool HasMadeFiles() { return kFileSlots.CountIn(Metadata::Get().entry_counts) != 0; }
+
 bool IsFolder(int file) { return file >= static_cast<int>(Metadata::kMaxFiles); }
 
 int OpenFile(const char* path, int flags) {
   if ((flags & O_TMPFILE) == O_TMPFILE) return AddEntry(kFileSlots, nullptr);
-  if ((flags & O_CREAT) == 0) CheckContents(path);
   int file = FindFile(path);
-  if (file < 0 && (flags & O_CREAT) == 0) return file;
+  if (file < 0 && (flags & O_CREAT) == 0) {
+    if (CheckExistence(path) == RealFile::kWritten)
+      Here().Refuse(absl::StrCat("open() on the real file ", path, ", which a stream wrote"));
+    return FailWith(ENOENT);
+  }
   if (file < 0) {
     if (const int added = AddEntry(kFileSlots, path); added >= 0) return added;
     file = PeekAtPath(path);
@@ -95,7 +103,6 @@ int MakeFolder(const char* path) {
 int RemoveFile(const char* path) {
   const int file = FindFile(path);
   if (IsFolder(file) && !SimulatedBelow(path).empty()) return FailWith(ENOTEMPTY);
-  if (!IsFolder(file) && access(path, F_OK) == 0) NoteChange(path, RealFile::kRemoved);
   if (file < 0) return FailWith(ENOENT);
   Here().WriteMetadata(AddressOf(&Metadata::Get().files[file].path_hash), 0);
   return 0;

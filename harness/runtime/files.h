@@ -15,10 +15,11 @@ int FindFile(const char* path);
 // It takes no step, so it is for foreign code, which may have read anything.
 int PeekAtPath(const char* path);
 bool IsFolder(int file);
+// For the harness, between runs.
+bool HasMadeFiles();
 
 int OpenFile(const char* path, int flags);
 int MakeFolder(const char* path);
-// A real file of that name stays on disk, but the target no longer finds it.
 int RemoveFile(const char* path);
 int ResizeFile(int file, uint64_t size);
 uint64_t FileSize(int file);

@@ -46,8 +46,30 @@ int Access(const char* path, int mode) {
 
 int StatLink(const char* path, struct stat* result) {
   if (const int file = FindFile(path); file >= 0) return DescribeFile(file, result);
-  return CheckExistence(path) == RealFile::kRemoved ? FailWith(ENOENT)
-                                                    : OnDisk<lstat>(path, result);
+  CheckExistence(path);
+  return OnDisk<lstat>(path, result);
+}
+
+int Remove(const char* path) {
+  if (const int result = RemoveFile(path); result == 0 || errno != ENOENT) return result;
+  if (!WasWritten(path)) return FailWith(ENOENT);
+  NoteChange(path, RealFile::kRemoved);
+  return OnDisk<unlink>(path);
+}
+
+// A simulated file is said to lie on the file system of the working folder.
+template <auto kCall, typename Result>
+int DescribeFileSystem(const char* path, Result* result) {
+  return OnDisk<kCall>(FindFile(path) >= 0 ? "." : path, result);
+}
+
+// A simulated file is known by the text of its path, so that must not change.
+char* Resolve(const char* path, char* result) {
+  if (FindFile(path) < 0) return OnDisk<realpath>(path, result);
+  const size_t bytes = StringLength(path) + 1;
+  if (result == nullptr) result = static_cast<char*>(AllocateForTarget(bytes));
+  CopyBytes(result, path, bytes);
+  return result;
 }
 
 int ChangeMode(const char* path, mode_t mode) {
@@ -83,18 +105,18 @@ Models PathModels() {
           {"access", Access},
           {"chmod", ChangeMode},
           {"mkdir", MakeFolder},
-          {"unlink", RemoveFile},
-          {"remove", RemoveFile},
-          {"rmdir", RemoveFile},
+          {"unlink", Remove},
+          {"remove", Remove},
+          {"rmdir", Remove},
           {"opendir", OpenFolder},
           {"rename", NameAgain<rename, RealFile::kRemoved>},
           {"link", NameAgain<link, RealFile::kUntouched>},
           {"symlink", NameAgain<symlink, RealFile::kUntouched>},
-          {"realpath", OnDisk<realpath, char*>},
-          {"statfs", OnDisk<statfs, struct statfs*>},
-          {"statfs64", OnDisk<statfs, struct statfs*>},
-          {"statvfs", OnDisk<statvfs, struct statvfs*>},
-          {"statvfs64", OnDisk<statvfs, struct statvfs*>}};
+          {"realpath", Resolve},
+          {"statfs", DescribeFileSystem<statfs, struct statfs>},
+          {"statfs64", DescribeFileSystem<statfs, struct statfs>},
+          {"statvfs", DescribeFileSystem<statvfs, struct statvfs>},
+          {"statvfs64", DescribeFileSystem<statvfs, struct statvfs>}};
 }
 
 }  // namespace crashline::harness

@@ -2,6 +2,8 @@
 
 #include <filesystem>
 #include <map>
+#include <optional>
+#include <set>
 #include <string>
 
 #include "absl/strings/match.h"
@@ -13,9 +15,13 @@ namespace {
 
 namespace fs = std::filesystem;
 
+using Version = std::pair<uintmax_t, fs::file_time_type>;
+
 struct Change {
-  RealFile last;
-  bool differs_between_runs;
+  RealFile last = RealFile::kUntouched;
+  bool existence_varies = false;
+  bool contents_vary = false;
+  std::optional<Version> expected = {};
 };
 
 struct Simulated {
@@ -24,9 +30,10 @@ struct Simulated {
 };
 
 struct Notes {
-  std::map<std::string, Change> changes;              // By location.
-  std::map<std::string, fs::file_time_type> watched;  // By location.
-  std::map<std::string, Simulated> simulated;         // By the target's path; of any run.
+  bool is_setting_up = false;
+  std::map<std::string, Change> changes;       // By location; since the last set-up began.
+  std::map<std::string, Simulated> simulated;  // By the target's path; of any run.
+  std::set<std::string> stand_ins;             // By location.
 };
 
 Notes& AllNotes() {
@@ -40,15 +47,21 @@ std::string LocationOf(const char* path) {
   return (fs::absolute(path, ignored) / "").lexically_normal();
 }
 
-// Its own, or that of the nearest folder above it.
+Version VersionAt(const std::string& location) {
+  const fs::path path = location.substr(0, location.size() - 1);
+  std::error_code ignored;
+  return {fs::file_size(path, ignored), fs::last_write_time(path, ignored)};
+}
+
 const Change* FindChange(const char* path) {
   const std::map<std::string, Change>& changes = AllNotes().changes;
-  if (changes.empty()) return nullptr;
-  for (std::string location = LocationOf(path); location.size() > 1;
-       location.resize(location.rfind('/', location.size() - 2) + 1)) {
-    if (const auto found = changes.find(location); found != changes.end()) return &found->second;
-  }
-  return nullptr;
+  const auto found = changes.empty() ? changes.end() : changes.find(LocationOf(path));
+  return found == changes.end() ? nullptr : &found->second;
+}
+
+bool IsDevice(const char* path) {
+  std::error_code ignored;
+  return absl::StartsWith(path, "/dev/") && fs::is_other(path, ignored);
 }
 
 [[noreturn]] void RefuseLook(const char* path) {
@@ -58,35 +71,52 @@ const Change* FindChange(const char* path) {
 
 }  // namespace
 
+void BeginSetUpOnDisk() {
+  AllNotes().is_setting_up = true;
+  AllNotes().changes.clear();
+}
+
+void EndSetUpOnDisk() {
+  AllNotes().is_setting_up = false;
+  for (auto& [location, change] : AllNotes().changes) change.expected = VersionAt(location);
+}
+
 void NoteChange(const char* path, RealFile change) {
-  std::error_code ignored;
-  const std::string location = LocationOf(path);
-  if (absl::StartsWith(location, "/dev/") && fs::is_other(path, ignored)) return;
-  const auto [entry, is_new] = AllNotes().changes.try_emplace(location, Change{change, true});
-  Change& known = entry->second;
-  // Every run starts from what the set-up left.
-  known = {change, !Here().is_setting_up() && (known.differs_between_runs || known.last != change)};
+  if (IsDevice(path)) return;
+  Change& known = AllNotes().changes[LocationOf(path)];
+  if (!AllNotes().is_setting_up) {
+    known.existence_varies |= known.last != change;
+    known.contents_vary = true;
+  }
+  known.last = change;
+}
+
+void NoteMuted(const char* path) {
+  if (!IsDevice(path)) AllNotes().changes[LocationOf(path)].contents_vary = true;
 }
 
 void WatchForChange(const char* path) {
-  std::error_code ignored;
-  AllNotes().watched.try_emplace(LocationOf(path), fs::last_write_time(path, ignored));
+  const std::string location = LocationOf(path);
+  std::optional<Version>& expected = AllNotes().changes[location].expected;
+  if (!expected && !AllNotes().is_setting_up) expected = VersionAt(location);
+}
+
+bool WasWritten(const char* path) {
+  const Change* change = FindChange(path);
+  return change != nullptr && change->last == RealFile::kWritten;
 }
 
 RealFile CheckExistence(const char* path) {
   const Change* change = FindChange(path);
   if (change == nullptr) return RealFile::kUntouched;
-  if (change->differs_between_runs && !Here().is_setting_up()) RefuseLook(path);
+  if (change->existence_varies) RefuseLook(path);
   return change->last;
 }
 
 void CheckContents(const char* path) {
   const Change* change = FindChange(path);
-  if (change != nullptr && change->last == RealFile::kWritten) RefuseLook(path);
-  if (AllNotes().watched.empty()) return;
-  std::error_code ignored;
-  const auto watched = AllNotes().watched.find(LocationOf(path));
-  if (watched != AllNotes().watched.end() && watched->second != fs::last_write_time(path, ignored))
+  if (change != nullptr && (change->contents_vary ||
+                            (change->expected && change->expected != VersionAt(LocationOf(path)))))
     RefuseLook(path);
 }
 
@@ -101,6 +131,10 @@ const char* SimulatedSpelling(const char* path) {
     if (entry.location == location && PeekAtPath(name.c_str()) >= 0) return name.c_str();
   }
   return path;
+}
+
+bool IsStandIn(const char* path) {
+  return !AllNotes().stand_ins.empty() && AllNotes().stand_ins.contains(LocationOf(path));
 }
 
 std::vector<const char*> SimulatedBelow(const char* path) {
@@ -122,8 +156,9 @@ void EnterDisk(const char* path) {
     const std::string location = LocationOf(path);
     std::error_code ignored;
     for (const auto& [name, entry] : AllNotes().simulated) {
-      if (entry.is_folder && absl::StartsWith(location, entry.location))
-        fs::create_directories(entry.location, ignored);
+      if (entry.is_folder && absl::StartsWith(location, entry.location) &&
+          fs::create_directories(entry.location, ignored))
+        AllNotes().stand_ins.insert(entry.location);
     }
   }
   Here().EnterForeignCode(CallPlace());

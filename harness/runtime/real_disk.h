@@ -11,23 +11,28 @@
 
 namespace crashline::harness {
 
-enum class RealFile : uint8_t {
-  kUntouched,
-  kWritten,
-  kRemoved,  // Only as the target sees it: it stays on disk.
-};
+enum class RealFile : uint8_t { kUntouched, kWritten, kRemoved };
+
+// Every run starts from what the set-up left, so that much may be depended on.
+void BeginSetUpOnDisk();
+void EndSetUpOnDisk();
 
 void NoteChange(const char* path, RealFile change);
+// What is written to it does not arrive.
+void NoteMuted(const char* path);
 // For a file that is opened for update, which is often only to read it.
 void WatchForChange(const char* path);
+bool WasWritten(const char* path);
 // Refuses if whether it exists depends on the runs before this one.
 RealFile CheckExistence(const char* path);
-// Refuses if the target has changed it.
+// The same for what it holds.
 void CheckContents(const char* path);
 
 void NoteSimulated(const char* path, bool is_folder);
 // The path by which the target made this file, if it is simulated; else `path`.
 const char* SimulatedSpelling(const char* path);
+// Whether it is on disk only for the sake of a real file in it.
+bool IsStandIn(const char* path);
 // The paths of the simulated files and folders that now lie below this one.
 std::vector<const char*> SimulatedBelow(const char* path);
 

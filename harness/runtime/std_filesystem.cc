@@ -2,6 +2,7 @@
 
 #include <unistd.h>
 
+#include <algorithm>
 #include <array>
 #include <climits>
 #include <filesystem>
@@ -18,10 +19,6 @@ namespace fs = std::filesystem;
 
 // Each function has two forms: `Error` is empty, or is std::error_code.
 
-bool IsReal(const char* path) {
-  return access(path, F_OK) == 0 && CheckExistence(path) != RealFile::kRemoved;
-}
-
 struct Subject {
   int file;              // If it is simulated, and else -1.
   const fs::path& real;  // What to ask the disk about.
@@ -29,12 +26,12 @@ struct Subject {
 
 // Enters foreign code.
 Subject EnterForQuestion(const fs::path& path) {
-  static const auto* const kNowhere = new fs::path("/dev/null/removed");
+  static const auto* const kNowhere = new fs::path("/dev/null/absent");
   const char* spelling = SimulatedSpelling(path.c_str());
-  const bool is_removed =
-      PeekAtPath(spelling) < 0 && CheckExistence(spelling) == RealFile::kRemoved;
+  if (PeekAtPath(spelling) < 0) CheckExistence(spelling);
+  const bool is_hidden = IsStandIn(spelling);
   Here().EnterForeignCode(CallPlace());
-  return {PeekAtPath(spelling), is_removed ? *kNowhere : path};
+  return {PeekAtPath(spelling), is_hidden ? *kNowhere : path};
 }
 
 template <bool kFollowsLinks, typename... Error>
@@ -73,12 +70,18 @@ void List(void* iterator, const fs::path& path, fs::directory_options options,
                    : new (iterator) Iterator(path, options);
 }
 
+void EnterToRemove(const fs::path& path) {
+  if (access(path.c_str(), F_OK) == 0) NoteChange(path.c_str(), RealFile::kRemoved);
+  Here().EnterForeignCode(CallPlace());
+}
+
 template <typename... Error>
 bool Remove(const fs::path& path, Error&... error) {
   (Store(&error, {}), ...);
   if (RemoveFile(path.c_str()) == 0) return true;
   if (errno == ENOTEMPTY) Here().Refuse("std::filesystem::remove of a folder that is not empty");
-  return false;
+  EnterToRemove(path);
+  return fs::remove(path, error...);
 }
 
 template <typename... Error>
@@ -86,7 +89,9 @@ uintmax_t RemoveAll(const fs::path& path, Error&... error) {
   const std::vector<const char*> below = SimulatedBelow(path.c_str());
   // In this order a folder comes after what it holds.
   for (auto name = below.rbegin(); name != below.rend(); ++name) RemoveFile(*name);
-  return below.size() + (Remove(path, error...) ? 1 : 0);
+  const uintmax_t removed = below.size() + (RemoveFile(path.c_str()) == 0 ? 1 : 0);
+  EnterToRemove(path);
+  return std::max(removed, fs::remove_all(path, error...));
 }
 
 template <typename... Error>
@@ -102,7 +107,7 @@ bool CreateFolders(const fs::path& path, Error&... error) {
   bool created = false;
   for (size_t end = whole.find('/', 1); end != whole.npos; end = whole.find('/', end + 1)) {
     whole.copy(parent.data(), end);
-    if (!IsReal(parent.data())) created = MakeFolder(parent.data()) == 0;
+    created = MakeFolder(parent.data()) == 0;
   }
   return CreateFolder(path, error...) || created;
 }

@@ -5,6 +5,7 @@
 #include <fstream>
 #include <string>
 
+#include "absl/container/flat_hash_set.h"
 #include "harness/runtime/models.h"
 #include "harness/runtime/real_disk.h"
 #include "harness/runtime/support.h"
@@ -26,16 +27,29 @@ void CheckDescriptorsLeft() {
     Here().Distrust("a stream that stays open in every era, until no more can be opened");
 }
 
+absl::flat_hash_set<const FILE*>& MutedStreams() {
+  static auto* const kStreams = new absl::flat_hash_set<const FILE*>;
+  return *kStreams;
+}
+
 FILE* OpenStream(const char* path, const char* mode) {
   const bool updates = std::strchr(mode, '+') != nullptr;
+  const bool writes = mode[0] != 'r' || updates;
   if (std::strchr(mode, 'x') != nullptr) CheckExistence(path);
-  Admit(path, mode[0] == 'r' || (mode[0] == 'a' && updates), mode[0] != 'r' || updates);
+  Admit(path, mode[0] == 'r' || (mode[0] == 'a' && updates), writes);
   FILE* stream = std::fopen(path, mode);
   CheckDescriptorsLeft();
+  if (stream != nullptr && writes) {
+    Here().LeaveForeignCode();
+    NoteMuted(path);
+    MutedStreams().insert(stream);
+  }
   return stream;
 }
 
+// Clang turns an fprintf of plain text into this.
 size_t WriteToStream(const void* data, size_t size, size_t count, FILE* stream) {
+  if (MutedStreams().contains(stream)) return count;
   if (stream != stdout && stream != stderr) Here().Refuse("fwrite to a file");
   return ShowsTargetOutput() ? std::fwrite(data, size, count, stream) : count;
 }

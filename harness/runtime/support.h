@@ -92,9 +92,8 @@ struct Metadata {
 
   alignas(kLineBytes) uint64_t pool_used;
   alignas(kLineBytes) uint64_t heap_used;
-  alignas(kLineBytes) uint64_t file_count;
+  alignas(kLineBytes) uint64_t entry_counts;  // Of files in its low half, and folders in its high.
   File files[kMaxFiles + kMaxFolders];
-  alignas(kLineBytes) uint64_t folder_count;
 };
 
 }  // namespace crashline::harness

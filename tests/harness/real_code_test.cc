@@ -96,6 +96,15 @@ TEST_F(ProcessTest, ATargetMayReadRealFilesAndWriteLogs) {
   EXPECT_FALSE(fs::exists(folder_ / "store"));
 }
 
+TEST_F(ProcessTest, ShrinkingIsNotMisledByWhatTheSearchLeftOnDisk) {
+  const auto found =
+      Json({TestProgram("targets-O2"), "fuzz", "database/broken", "--runs", "100"}, 1);
+  EXPECT_EQ(found["calls"], 1);
+  EXPECT_EQ(found["crashes"], 1);
+  fs::remove_all(folder_ / "db");
+  Json({TestProgram("targets-O2"), "fuzz", "database", "--runs", "100"}, 0);
+}
+
 TEST_F(ProcessTest, RunningOutOfDescriptorsIsNoFinding) {
   EXPECT_THAT(
       Json({TestProgram("targets-O2"), "fuzz", "needs-its-open-log", "--runs", "100"}, 2)["error"],

@@ -118,6 +118,7 @@ void LogWithStdio() {
   std::rename("logs/log", "logs/old");
   FILE* file = std::fopen("logs/log", "w");
   Require(file != nullptr && flock(fileno(file), LOCK_EX) == 0 && fsync(fileno(file)) == 0);
+  std::fputs("a line\n", file);
   std::fclose(file);
 }
 
@@ -139,9 +140,28 @@ void Clear() {
   fs::create_directories("store/sets");
   close(creat("store/sets/pool", 0600));
   Require(rmdir("store") != 0 && fs::remove_all("store") == 3 && !fs::exists("store/sets/pool"));
-  fs::remove("precious");
-  Require(!fs::exists("precious"));
+  unlink("precious");
 }
+
+// As a database does, it keeps settings and a log in the folder that it looks for.
+template <bool kBroken>
+struct Database : Plainly {
+  static void Start(Slot* slots, bool is_recovery) {
+    if (!fs::exists("db")) {
+      fs::create_directories("db/data");
+      std::ofstream("db/settings") << "kept";
+      std::fill_n(slots, 8, Slot());
+    }
+    Require(fs::is_directory("db/data") && fsync(open("db", O_RDONLY | O_DIRECTORY)) == 0);
+    ExpectKept(std::ifstream("db/settings"));
+    std::ofstream("db/log", std::ios::app) << is_recovery;
+  }
+  static void Set(Slot& slot, uint64_t value) {
+    slot.words[0] = value;
+    if (!kBroken) _mm_clflush(&slot);
+  }
+};
+TWINS("database", Database);
 
 // Nothing closes its stream, so the real process runs out of descriptors.
 template <bool kMinds>
