@@ -40,13 +40,17 @@ inline constexpr std::pair<Area, const char*> kPersistentAreas[] = {
 
 inline constexpr Area kVolatile = {0x2100'0000'0000, 2048 * kGiB};
 inline constexpr Area kStaticHeap = {kVolatile.begin + 3 * kMiB, 64 * kGiB};
-// With Options::VolatileLocks, a lock in the pool keeps its state here.
+// A file's flock keeps its state here; with Options::VolatileLocks, so does a lock in the pool.
 inline constexpr Area kLockMirror = {kVolatile.begin + 256 * kGiB, kPersistent.bytes};
 inline constexpr Area kHeap = {kVolatile.begin + 1024 * kGiB, 1024 * kGiB};
 
 inline constexpr uintptr_t kStackBytes = 8 * kMiB;
 inline constexpr uintptr_t kStackGuardBytes = kMiB / 4;
 inline constexpr Area kStacks = {0x2400'0000'0000, shadow::kMaxThreads* kStackBytes};
+
+constexpr uintptr_t MirrorOf(uintptr_t persistent) {
+  return persistent - kPersistent.begin + kLockMirror.begin;
+}
 
 constexpr int StackOwner(uintptr_t address) {
   return static_cast<int>((address - kStacks.begin) / kStackBytes);

@@ -41,8 +41,7 @@ int FileToMap(int descriptor) {
 // The descriptor that holds the file's flock, negated if it is shared; else 0.
 // It is volatile, so a crash releases the lock.
 int* LockOf(int file) {
-  return reinterpret_cast<int*>(AddressOf(&Metadata::Get().files[file]) + kLockMirror.begin -
-                                kPersistent.begin);
+  return reinterpret_cast<int*>(MirrorOf(AddressOf(&Metadata::Get().files[file])));
 }
 
 int Flock(int descriptor, int operation) {

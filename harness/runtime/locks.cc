@@ -19,8 +19,7 @@ constexpr Word kWriter = UINT32_MAX;
 // Every lock has room for at least one word of state, which is 0 when it is free.
 Word* StateOf(const volatile void* lock) {
   uintptr_t address = AddressOf(lock);
-  if (Here().options().volatile_locks && kPersistent.Contains(address))
-    address += kLockMirror.begin - kPersistent.begin;
+  if (Here().options().volatile_locks && kPersistent.Contains(address)) address = MirrorOf(address);
   return reinterpret_cast<Word*>(address);
 }
 

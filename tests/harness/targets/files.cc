@@ -10,7 +10,6 @@
 
 #include <algorithm>
 #include <cstdio>
-#include <cstdlib>
 #include <filesystem>
 #include <fstream>
 
@@ -19,10 +18,6 @@
 namespace {
 
 namespace fs = std::filesystem;
-
-void Require(bool holds) {
-  if (!holds) std::abort();
-}
 
 // It formats the pool on the start that makes the folder.
 template <bool kBroken>

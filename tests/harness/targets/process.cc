@@ -163,10 +163,6 @@ BEFORE_FLUSH("time/rand", std::srand(std::time(nullptr));
 BEFORE_FLUSH("time/random-device", for (unsigned i = std::random_device()() % 4; i > 0; --i)
                                        slot.words[i] = slot.words[i] + 1);
 
-void Require(bool condition) {
-  if (!condition) std::abort();
-}
-
 // Each is its thread's own, and starts afresh in each era.
 __thread int owner = -1;
 thread_local std::vector<int> owners{-1};

@@ -9,7 +9,12 @@
 
 #include <atomic>
 #include <cstdint>
+#include <cstdlib>
 #include <mutex>
+
+inline void Require(bool condition) {
+  if (!condition) std::abort();
+}
 
 struct alignas(64) Slot {
   uint64_t words[8];
