@@ -42,7 +42,9 @@ FILE* OpenStream(const char* path, const char* mode) {
   if (stream != nullptr && writes) {
     Here().LeaveForeignCode();
     NoteMuted(path);
-    MutedStreams().insert(stream);
+    // One that can read its writes back would miss them. Its address may be a closed one's.
+    MutedStreams().erase(stream);
+    if (!updates) MutedStreams().insert(stream);
   }
   return stream;
 }

@@ -58,6 +58,7 @@ TEST_F(ProcessTest, WhatCannotBeModelledIsRefusedByNameAndPlace) {
       {"kill", "a call of kill"},
       {"pointer", "a call of kill"},
       {"update", "a look at the real file scratch"},
+      {"fwrite", "fwrite to a file"},
       {"read-back", "a look at the real file state"},
       {"map-back", "a look at the real file state"},
       {"stream-on-pool", "this use of the simulated file pool"},

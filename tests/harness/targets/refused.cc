@@ -49,6 +49,8 @@ REFUSED("libpmemobj", pmemobj_persist(nullptr, &slot, 8));
 REFUSED("kill", kill(getpid(), 0));
 REFUSED("pointer", auto* volatile signal = kill; signal(getpid(), 0));
 REFUSED("update", std::fstream("scratch") << value);
+REFUSED("fwrite", std::fclose(std::fopen("log", "w"));
+        std::fwrite(&value, 8, 1, std::fopen("spill", "w+")));
 REFUSED("read-back", std::ofstream("state") << value; std::ifstream("state") >> value);
 REFUSED("map-back", std::ofstream("state") << value; open("state", O_RDWR));
 REFUSED("marker", if (!std::filesystem::exists("marker")) std::fclose(std::fopen("marker", "w")));
