@@ -64,7 +64,7 @@ struct UserSpec {
   }
   template <typename S>
   static auto ProbeFunction(int /*preferred*/)
-      -> decltype(S::Probe(std::vector<uint64_t>()), SpecInfo().probe) {
+      -> decltype(static_cast<void>(S::Probe(std::vector<uint64_t>())), &Probe<S>) {
     return &Probe<S>;
   }
   template <typename S>
