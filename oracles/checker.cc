@@ -212,6 +212,30 @@ uint64_t Checker::HashSurvivors() {
   return hash;
 }
 
+std::optional<uint64_t> Checker::HashProspects() const {
+  if (queue_) return std::nullopt;
+  uint64_t hash = 0;
+  for (const Partition& partition : partitions_) {
+    const uint64_t own = partition.frontier.HashProspects();
+    if (partition.frontier.overflowed()) return std::nullopt;
+    if (own != Frontier(*spec_, criterion_, InitialOf(partition.key)).HashProspects())
+      hash += absl::HashOf(partition.key, own);
+  }
+  return hash;
+}
+
+void Checker::Narrow(absl::Span<const Completed> probe) {
+  for (Partition& partition : partitions_) {
+    partition.survivors.clear();
+    partition.frontier.Narrow([&](State state) {
+      return std::all_of(probe.begin(), probe.end(), [&](const Completed& answer) {
+        return (partitioned_ && answer.call.args[0] != partition.key) ||
+               spec_->Apply(answer.call, state).AgreesWith(answer.result);
+      });
+    });
+  }
+}
+
 uint32_t Checker::IndexOf(uint64_t key) {
   const auto [entry, is_new] = indices_.try_emplace(key, partitions_.size());
   if (is_new) partitions_.push_back({key, Frontier(*spec_, criterion_, InitialOf(key))});

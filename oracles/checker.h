@@ -47,6 +47,11 @@ class Checker {
 
   // Equal for two checkers that allow the same after a crash now.
   uint64_t HashSurvivors();
+  // Equal for two that judge alike whatever comes next. None if it cannot tell.
+  std::optional<uint64_t> HashProspects() const;
+  // Just after a crash: forgets the states in which these calls would give other results. The
+  // checker may then refuse more than it should, but never less.
+  void Narrow(absl::Span<const Completed> probe);
   // Whether the search was too large, so that a refusal means nothing.
   bool overflowed() const { return overflowed_ || (queue_ && queue_->overflowed()); }
 

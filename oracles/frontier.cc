@@ -82,6 +82,33 @@ uint64_t Frontier::HashLateSurvivors() const {
   return hash;
 }
 
+uint64_t Frontier::HashProspects() const {
+  const auto hash_of = [](const Call& call) {
+    return absl::HashOf(call.operation, call.args[0], call.args[1]);
+  };
+  uint64_t hash = 0;
+  for (const Call& call : abandoned_) hash = absl::HashOf(hash, hash_of(call));
+  for (const Running& call : running_) hash += absl::HashOf(call.thread, hash_of(call.call));
+  ExplanationSet all;
+  Close(all, kNoThread);
+  all.ForEach([&hash](const Explanation& explanation) {
+    uint64_t own = absl::HashOf(explanation.state, explanation.persisted.has_value(),
+                                explanation.persisted.value_or(State()), explanation.spent);
+    for (const auto& [thread, result] : explanation.effects)
+      own = absl::HashOf(own, thread, result.kind(), result.value());
+    hash += own;
+  });
+  return hash;
+}
+
+void Frontier::Narrow(absl::FunctionRef<bool(State state)> fits) {
+  Explanations kept;
+  for (const Explanation& explanation : explanations_) {
+    if (fits(explanation.state)) kept.push_back(explanation);
+  }
+  if (!kept.empty()) explanations_ = std::move(kept);
+}
+
 States Frontier::Survivors() const { return Collect(/*after_crash=*/true); }
 
 States Frontier::Current() const { return Collect(/*after_crash=*/false); }

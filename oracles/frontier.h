@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "absl/container/inlined_vector.h"
+#include "absl/functional/function_ref.h"
 #include "oracles/explanation.h"
 #include "oracles/history.h"
 #include "oracles/spec.h"
@@ -36,6 +37,10 @@ class Frontier {
   States Survivors() const;
   // Equal for two that allow the same after a crash now, under kDurableLate.
   uint64_t HashLateSurvivors() const;
+  // Equal for two that judge alike whatever comes next.
+  uint64_t HashProspects() const;
+  // Drops the explanations whose state does not fit, unless that is all of them.
+  void Narrow(absl::FunctionRef<bool(State state)> fits);
   // The states that the calls so far may have led to.
   States Current() const;
   // The results that the thread's call may have.

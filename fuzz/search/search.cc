@@ -60,7 +60,13 @@ class Search {
     return result_;
   }
 
-  absl::StatusOr<SearchResult> Explore() { return Run(&Search::ExploreInWorker); }
+  absl::StatusOr<SearchResult> Explore() {
+    crew_.emplace(options_.jobs);
+    RETURN_IF_ERROR(Run(&Search::ExploreInWorker).status());
+    if (crew_->has_stopped() && result_.failures.empty() && result_.gap.empty())
+      result_.gap = harness::kCutShort;
+    return result_;
+  }
 
  private:
   // The parent reads these while the worker writes them; a torn figure only
@@ -77,7 +83,7 @@ class Search {
 
   struct Control {
     std::atomic<bool> must_stop = false;
-    // Failures are ranked by run or by size. Workers go on until they pass the
+    // Failures are ranked by run or by task. Workers go on until they pass the
     // best so far, so which failure wins does not depend on their speeds.
     std::atomic<uint64_t> best_rank = UINT64_MAX;
   };
@@ -324,23 +330,20 @@ class Search {
 
   void ExploreInWorker(int index, const Outbox& outbox) {
     Slot& slot = slots_[index];
-    const auto rank_of = [](harness::Size size) {
-      return static_cast<uint64_t>(size.calls) * (harness::kMaxWorkers + 1) + size.threads;
-    };
     harness::ExploreOptions options = {
         .bounds = options_.bounds,
         .shard = options_.shard,
-        .job = {index, options_.jobs},
+        .crew = &*crew_,
+        .job = index,
         .reductions = options_.reduces ? harness::Reductions() : harness::Reductions::None()};
-    if (options_.max_executions) options.max_executions = *options_.max_executions / options_.jobs;
+    options.max_executions = options_.max_executions.value_or(UINT64_MAX);
     options.keep_going = [&](std::optional<harness::Size> covered) {
       slot.progress.counts = session_->chain().counts();
       slot.progress.covered = covered;
-      return !IsOutOfTime() && (!covered || rank_of(*covered) < control_[0].best_rank);
+      return !IsOutOfTime();
     };
     options.on_finding = [&](const Finding& finding) {
-      return Report(finding, rank_of({finding.scenario.Calls(), finding.scenario.Threads()}),
-                    outbox);
+      return Report(finding, crew_->task(), outbox);
     };
     const absl::StatusOr<harness::Exploration> exploration =
         harness::Explore(session_->runner(), options);
@@ -361,6 +364,7 @@ class Search {
   SharedArray<char> inputs_;
   SharedArray<Control> control_{1};
   SharedArray<uint8_t> reached_;  // By place.
+  std::optional<harness::Crew> crew_;
   SearchResult result_;
 
   // In a worker.

@@ -328,11 +328,11 @@ void Chain::Work() {
   Scheduler& scheduler = process_.scheduler();
   const std::vector<Call>& calls = (*levels_[depth_].workload)[scheduler.running_id()];
   for (uint32_t index = 0; index < calls.size(); ++index) {
-    // Between calls the thread remembers nothing but how far it has got, and errno.
-    const uint64_t memory = index | static_cast<uint64_t>(errno) << 32;
-    scheduler.running().hash = Mix(memory);
+    // Between calls the thread remembers nothing but errno, so it is like one that has made none.
+    uint64_t& hash = scheduler.running().hash;
+    hash = errno;
     if (index > 0) scheduler.Await(Step::Kind::kStart, nullptr);
-    scheduler.running().hash = Mix(~memory);
+    hash = Mix(~hash) + HashOf(calls[index]);
     Perform(calls[index], index);
   }
 }

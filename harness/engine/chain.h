@@ -102,6 +102,8 @@ class Chain {
     remembers_images_ = remembers;
     outcomes_.Clear();
   }
+  // While it is set, JudgeImage puts there the words that its verdict rests on.
+  void set_words_of_image(WordsRead* words) { words_of_image_ = words; }
   bool has_failed() const { return failure_.has_value() || was_cut_short(); }
   bool was_cut_short() const { return cut_short_.has_value(); }
   // False, with the chain cut short, once the time is up.
@@ -109,10 +111,6 @@ class Chain {
   void AddObserver(Observer* observer);
   void RemoveObserver(Observer* observer);
   bool has_one_observer() const { return observers_.size() == 1; }
-  // Equal at two moments of an era from which the same can be found.
-  uint64_t Hash(bool may_crash) const {
-    return process_.state().value(may_crash) + era().HistoryHash(era().history().size());
-  }
   // Equal for two crashes after which the same can be found.
   uint64_t HashCrash() { return Mix(image().content().value(), checker_.HashSurvivors(), depth_); }
 
@@ -121,6 +119,13 @@ class Chain {
     return Mix(levels_[depth_ - 1].image.content().value(),
                levels_[depth_].checker_at_start.HashSurvivors(), depth_);
   }
+
+  const oracle::Checker& checker_at_start() const { return levels_[depth_].checker_at_start; }
+  // After ProbeLive in an era without calls. Until the next Begin, the era may start only in the
+  // states that explain those answers, so a failure may be false.
+  void NarrowStart() { levels_[depth_].checker_at_start.Narrow(live_answers_); }
+  // Between Record and the era's crash points: the stores that persistent memory holds.
+  void ForEachStore(absl::FunctionRef<void(const shadow::Piece&)> visit) const;
 
   const Settings& settings() const { return settings_; }
   Process& process() { return process_; }
@@ -213,6 +218,7 @@ class Chain {
   std::vector<bool> live_answer_sources_;
 
   OutcomeCache outcomes_;
+  WordsRead* words_of_image_ = nullptr;
   bool remembers_images_ = false;
   bool is_watching_ = false;
   bool has_recovered_ = false;

@@ -87,14 +87,19 @@ bool Chain::JudgeImage(std::vector<shadow::CellId>* read) {
   const bool was_known = known != nullptr;
   if (was_known) {
     ++counts_.images_skipped;
+    if (words_of_image_ != nullptr) *words_of_image_ = outcomes_.WordsOf(*known);
   } else {
-    if (!RecoverAndProbe()) {
+    if (words_of_image_ != nullptr) *words_of_image_ = {};
+    process_.set_words_read(words_of_image_);
+    const bool passes = RecoverAndProbe();
+    process_.set_words_read(nullptr);
+    if (!passes) {
       const std::vector<shadow::CellId>& cells = process_.watch().cells_read();
       if (read != nullptr) read->insert(read->end(), cells.begin(), cells.end());
       // It may have met a cause that is taken for mended.
       return !has_failed();
     }
-    known = &outcomes_.Add(hash, probe_, process_.watch().cells_read());
+    known = &outcomes_.Add(hash, probe_, process_.watch().cells_read(), words_of_image_);
   }
   if (read != nullptr)
     read->insert(read->end(), outcomes_.ReadsOf(*known).begin(), outcomes_.ReadsOf(*known).end());
@@ -207,6 +212,17 @@ Scenario Chain::Pin() const {
     }
   }
   return scenario;
+}
+
+void Chain::ForEachStore(absl::FunctionRef<void(const shadow::Piece&)> visit) const {
+  for (size_t index = 0; index < depth_; ++index) {
+    const shadow::CrashImage& image = levels_[index].image;
+    for (shadow::CellId cell = 0; cell < image.log().cells().size(); ++cell) {
+      for (uint32_t store = 0; store < image.range(cell).kept; ++store)
+        std::ranges::for_each(image.log().PiecesOf(cell, store), visit);
+    }
+  }
+  std::ranges::for_each(era().log().stores(), visit);
 }
 
 Verdict Chain::Conclude() {

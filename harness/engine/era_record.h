@@ -22,6 +22,10 @@ struct Moment {
   uint64_t number() const { return uint64_t{log_events} + history_events; }
 };
 
+constexpr uint64_t HashOf(const Call& call) {
+  return Mix(call.args[0] * kGoldenRatio + call.operation, call.args[1]);
+}
+
 // What one era did: its history and its persist log, in step.
 class EraRecord {
  public:

@@ -7,6 +7,7 @@
 #include "absl/container/flat_hash_map.h"
 #include "absl/types/span.h"
 #include "harness/engine/probe.h"
+#include "harness/process/words_read.h"
 #include "oracles/history.h"
 #include "shadow_pm/persist_log.h"
 
@@ -28,6 +29,7 @@ class OutcomeCache {
     uint32_t first_read;
     uint32_t read_count;
     uint32_t log_serial;  // The cells read are those of this log.
+    uint32_t words;       // In words_, where the first has all.
   };
 
   void Clear() {
@@ -36,6 +38,7 @@ class OutcomeCache {
     outcomes_.clear();
     answers_.clear();
     reads_.clear();
+    words_.resize(1);
   }
 
   // Cells are numbered anew in each log.
@@ -51,8 +54,8 @@ class OutcomeCache {
                : &found->second;
   }
 
-  const Image& Add(uint64_t image_hash, const Probe& probe,
-                   absl::Span<const shadow::CellId> reads) {
+  const Image& Add(uint64_t image_hash, const Probe& probe, absl::Span<const shadow::CellId> reads,
+                   const WordsRead* words) {
     const auto [index, is_new] = outcome_indices_.try_emplace(probe.hash(), outcomes_.size());
     if (is_new) {
       const uint32_t first = answers_.size();
@@ -61,8 +64,10 @@ class OutcomeCache {
     }
     const uint32_t first_read = reads_.size();
     reads_.insert(reads_.end(), reads.begin(), reads.end());
+    if (words != nullptr) words_.push_back(*words);
     return images_[image_hash] = {index->second, first_read, static_cast<uint32_t>(reads.size()),
-                                  log_serial_};
+                                  log_serial_,
+                                  words == nullptr ? 0 : static_cast<uint32_t>(words_.size() - 1)};
   }
 
   Outcome& OutcomeOf(const Image& image) { return outcomes_[image.outcome]; }
@@ -72,7 +77,10 @@ class OutcomeCache {
   absl::Span<const shadow::CellId> ReadsOf(const Image& image) const {
     return {reads_.data() + image.first_read, image.read_count};
   }
-  size_t size() const { return images_.size() + answers_.size() + reads_.size() / 8; }
+  const WordsRead& WordsOf(const Image& image) const { return words_[image.words]; }
+  size_t size() const {
+    return images_.size() + 2 * words_.size() + answers_.size() + reads_.size() / 8;
+  }
 
  private:
   // clear() would give the table's memory back, and the next era would grow it
@@ -89,6 +97,7 @@ class OutcomeCache {
   std::vector<Outcome> outcomes_;
   std::vector<oracle::Completed> answers_;
   std::vector<shadow::CellId> reads_;
+  std::vector<WordsRead> words_ = {WordsRead::All()};
   uint32_t log_serial_ = 0;
 };
 

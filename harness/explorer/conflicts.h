@@ -1,12 +1,14 @@
 #ifndef CRASHLINE_HARNESS_EXPLORER_CONFLICTS_H_
 #define CRASHLINE_HARNESS_EXPLORER_CONFLICTS_H_
 
+#include <algorithm>
 #include <cstdint>
 #include <tuple>
 #include <vector>
 
 #include "absl/container/flat_hash_map.h"
 #include "absl/container/flat_hash_set.h"
+#include "absl/types/span.h"
 #include "harness/process/address_space.h"
 #include "shadow_pm/abi.h"
 
@@ -53,6 +55,12 @@ class Conflicts {
 
   bool IsQuiet(const Place* place) const { return !racy_.contains(place); }
   void MarkRacy(const Place* place) { found_race_ |= racy_.insert(place).second; }
+  std::vector<const Place*> RacyPlaces() const { return {racy_.begin(), racy_.end()}; }
+  void SetRacyPlaces(absl::Span<const Place* const> places) {
+    if (places.size() != racy_.size() ||
+        !std::ranges::all_of(places, [this](const Place* place) { return racy_.contains(place); }))
+      racy_ = {places.begin(), places.end()};
+  }
   // Whether a place has stopped being quiet since Clear().
   bool found_race() const { return found_race_; }
 

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <bit>
 
+#include "harness/scenario/workloads.h"
+
 namespace crashline::harness {
 namespace {
 
@@ -10,12 +12,31 @@ constexpr int kScoreLimit = 16;
 
 }  // namespace
 
-void DepthFirstChooser::Reset(size_t workers, bool may_crash) {
+void DepthFirstChooser::Unlearn(absl::Span<const Place* const> racy_places) {
+  conflicts_.SetRacyPlaces(racy_places);
+  scores_ = {};
+}
+
+void DepthFirstChooser::Forget(size_t workers, bool may_crash) {
   workers_ = reductions_.steps ? workers : 0;
   may_crash_ = may_crash;
   had_foreign_code_ = (chain_.process().foreign().calls() > 0);
   conflicts_.Clear();
   visited_.Clear(workers_);
+}
+
+void DepthFirstChooser::Begin(const Workload& workload, uint64_t variant, bool has_twins) {
+  workload_ = &workload;
+  variant_ = variant;
+  twins_ = 0;
+  for (size_t thread = 1; has_twins && thread < workload.size(); ++thread) {
+    if (AreAlike(chain_.settings().target->spec(), workload[thread - 1], workload[thread]))
+      twins_ |= Bit(static_cast<int>(thread));
+  }
+  StartOver();
+}
+
+void DepthFirstChooser::StartOver() {
   path_.clear();
   options_.clear();
   touches_.clear();
@@ -23,7 +44,7 @@ void DepthFirstChooser::Reset(size_t workers, bool may_crash) {
   DropCheckpoints();
 }
 
-bool DepthFirstChooser::Run(const Workload& workload) {
+bool DepthFirstChooser::Run() {
   BeginRun();
   while (checkpoints_used_ > 0 && checkpoints_[checkpoints_used_ - 1].moves > script_.size())
     --checkpoints_used_;
@@ -31,6 +52,8 @@ bool DepthFirstChooser::Run(const Workload& workload) {
   const Chain::Checkpoint* from =
       checkpoints_used_ == 0 ? nullptr : &checkpoints_[checkpoints_used_ - 1];
   position_ = from == nullptr ? 0 : from->moves;
+  if (unrolled_at_ > script_.size() || path_.empty()) unrolled_at_ = SIZE_MAX;
+  chain_.process().set_restates(reductions_.pasts && position_ <= unrolled_at_);
   Scheduler& scheduler = chain_.process().scheduler();
   // Any other observer would miss the steps that are skipped.
   if (reductions_.steps && chain_.has_one_observer()) {
@@ -38,9 +61,10 @@ bool DepthFirstChooser::Run(const Workload& workload) {
     scheduler.PauseAt(position_ + kCheckpointDistance);
   }
   const bool finished =
-      from == nullptr ? chain_.Record(workload, *this) : chain_.Resume(*from, *this);
+      from == nullptr ? chain_.Record(*workload_, *this) : chain_.Resume(*from, *this);
   scheduler.PauseAt(SIZE_MAX);
   chain_.process().set_muted(false);
+  chain_.process().set_restates(false);
   EndRun(finished);
   return finished;
 }
@@ -54,6 +78,9 @@ void DepthFirstChooser::OnPause() {
 
 void DepthFirstChooser::BeginRun() {
   is_replaying_ = !path_.empty();
+  // What uninstrumented code keeps is known only by how it came about.
+  is_replaying_ ? prospects_.Rewind(path_.back().moment.history_events)
+                : prospects_.Begin(*workload_, !reductions_.histories || had_foreign_code_);
   new_from_ = 0;
   starting_ = mover_ = -1;
   budget_ = {};
@@ -75,7 +102,8 @@ bool DepthFirstChooser::MustRestart() const {
 
 bool DepthFirstChooser::Advance() {
   if (MustRestart()) {
-    Reset(workers_, may_crash_);
+    Forget(workers_, may_crash_);
+    StartOver();
     return true;
   }
   for (; !path_.empty(); path_.pop_back()) {
@@ -87,7 +115,7 @@ bool DepthFirstChooser::Advance() {
       }
       future_ = choice.future;
     }
-    if (!choice.is_tear && reductions_.states) visited_.Finish(choice.state, future_);
+    if (choice.state != VisitedStates::kNone) visited_.Finish(choice.state, future_);
     options_.resize(choice.first_option);
   }
   return false;
@@ -130,23 +158,29 @@ bool DepthFirstChooser::Unwind(Choice& choice) {
 }
 
 Move DepthFirstChooser::Choose(const Crossroads& crossroads) {
-  if (is_replaying_)
+  if (is_replaying_) {
+    if (position_ == unrolled_at_) chain_.process().set_restates(false);
     return position_ < script_.size() ? script_[position_++] : TakeOption(&crossroads);
+  }
   if (MustRestart()) return {Move::Kind::kAbandon};
   if (Move move; reductions_.steps && IsForced(crossroads, move)) return script_.emplace_back(move);
   EndMove();
   for (uint64_t left = crossroads.memory->buffered_threads(); left != 0; left &= left - 1)
     budget_.NoteExits(crossroads.memory->buffer(std::countr_zero(left)).Exits());
-  const uint64_t state =
-      reductions_.states
-          ? Mix(chain_.Hash(may_crash_ || !judge_.is_black_box()) + judge_.Hash() + budget_.Hash())
-          : 0;
-  if (const Future* known = reductions_.states ? visited_.Visit(state) : nullptr) {
-    future_ = *known;
+  const uint64_t held_back = twins_ & ~(prospects_.started_threads() << 1);
+  VisitedStates::Visited visited;
+  if (reductions_.states) visited = visited_.Visit(HashState(held_back));
+  if (visited.is_open && reductions_.pasts && unrolled_at_ == SIZE_MAX) {
+    unrolled_at_ = script_.size();
+    chain_.process().set_restates(false);
+    visited = visited_.Visit(HashState(held_back));
+  }
+  if (visited.future != nullptr) {
+    future_ = *visited.future;
     return {Move::Kind::kAbandon};
   }
-  OpenChoice(state);
-  OfferMoves(crossroads);
+  OpenChoice(visited.state);
+  OfferMoves(crossroads, held_back);
   return TakeOption(&crossroads);
 }
 
@@ -154,7 +188,7 @@ Move DepthFirstChooser::Tear(const WideStore& store) {
   if (is_replaying_ && position_ < script_.size()) return script_[position_++];
   if (!is_replaying_) {
     if (!store.is_persistent && IsQuiet(store.place)) return script_.emplace_back(store.InOrder());
-    OpenChoice(0);
+    OpenChoice(VisitedStates::kNone);
     path_.back().is_tear = true;
     options_.push_back({store.InOrder()});
     if (store.has_direction && budget_.AllowsDescending(store))
@@ -173,7 +207,7 @@ Move DepthFirstChooser::Tear(const WideStore& store) {
 Move DepthFirstChooser::Hold(std::span<const Move> others) {
   if (is_replaying_ && position_ < script_.size()) return script_[position_++];
   if (!is_replaying_) {
-    OpenChoice(0);
+    OpenChoice(VisitedStates::kNone);
     path_.back().is_tear = true;
     options_.push_back({Move::InPlace()});
     for (const Move move : others.first(budget_.allows_unusual() ? others.size() : 0))
@@ -226,21 +260,31 @@ bool DepthFirstChooser::LeadsWithFlush(const Crossroads& crossroads, int thread)
          reductions_.steps && !had_foreign_code_;
 }
 
-void DepthFirstChooser::OpenChoice(uint64_t state) {
+uint64_t DepthFirstChooser::HashState(uint64_t held_back) {
+  Process& process = chain_.process();
+  const uint64_t mode = held_back << 16 | variant_ << 8 |
+                        static_cast<uint64_t>(unrolled_at_ != SIZE_MAX) << 7 | budget_.Hash();
+  return Mix(process.state().value(may_crash_ || !judge_.is_black_box()) +
+             process.heap().HashRacingFrees() + prospects_.Hash() + judge_.Hash() +
+             mode * kGoldenRatio);
+}
+
+void DepthFirstChooser::OpenChoice(uint32_t state) {
   const auto first_option = static_cast<uint32_t>(options_.size());
   path_.push_back({.state = state,
                    .position = static_cast<uint32_t>(script_.size()),
                    .first_option = first_option,
                    .option = first_option,
                    .first_touch = static_cast<uint32_t>(touches_.size()),
-                   .log_events = chain_.era().end().log_events,
+                   .moment = chain_.era().end(),
                    .starting = starting_,
                    .budget = budget_,
                    .future = Future(workers_)});
 }
 
-void DepthFirstChooser::OfferMoves(const Crossroads& crossroads) {
-  const uint64_t ready = crossroads.ready & ~(reductions_.steps ? crossroads.futile : 0);
+void DepthFirstChooser::OfferMoves(const Crossroads& crossroads, uint64_t held_back) {
+  const uint64_t ready =
+      crossroads.ready & ~held_back & ~(reductions_.steps ? crossroads.futile : 0);
   // Among equals the last thread comes first, so that early runs have few switches.
   for (uint64_t left =
            std::rotr(crossroads.ready | crossroads.memory->buffered_threads(), crossroads.last);
@@ -277,17 +321,18 @@ void DepthFirstChooser::OfferDrains(const shadow::StoreBuffer& buffer, int threa
 }
 
 // Those that are likeliest to suffice come first.
-void DepthFirstChooser::Offer(Option option, const Place* place) {
-  const auto [entry, is_new] = score_indices_.try_emplace(
-      reinterpret_cast<uintptr_t>(place) + static_cast<int>(option.move.kind), scores_.size());
-  if (is_new) scores_.push_back(0);
-  option.score = entry->second;
+[[gnu::always_inline]] inline void DepthFirstChooser::Offer(Option option, const Place* place) {
+  const uint64_t key = place == nullptr ? 0 : place->key;
+  option.score = (2 * key + static_cast<int>(option.move.kind)) * kGoldenRatio >> (64 - kScoreBits);
   // What uninstrumented code writes is not seen, so it may race with anything.
   option.may_suffice &= !had_foreign_code_;
-  const auto later = std::find_if(
-      options_.begin() + path_.back().first_option, options_.end(),
-      [&](const Option& other) { return scores_[other.score] < scores_[option.score]; });
-  options_.insert(later, option);
+  size_t index = options_.size();
+  options_.emplace_back();
+  for (; index > path_.back().first_option &&
+         scores_[options_[index - 1].score] < scores_[option.score];
+       --index)
+    options_[index] = options_[index - 1];
+  options_[index] = option;
 }
 
 // `crossroads` is null for a tear.
@@ -326,7 +371,7 @@ void DepthFirstChooser::EndMove() {
   if (std::exchange(has_move_ended_, true)) return;
   const auto& events = chain_.era().log().events();
   if (has_unseen_steps ||
-      (may_crash_ && std::any_of(events.begin() + choice.log_events, events.end(),
+      (may_crash_ && std::any_of(events.begin() + choice.moment.log_events, events.end(),
                                  [](const auto& event) { return event.is_write_back; })))
     options_[choice.option].may_suffice = false;
 }

@@ -1,34 +1,40 @@
 #ifndef CRASHLINE_HARNESS_EXPLORER_DEPTH_FIRST_H_
 #define CRASHLINE_HARNESS_EXPLORER_DEPTH_FIRST_H_
 
+#include <array>
 #include <cstdint>
 #include <deque>
 #include <vector>
 
-#include "absl/container/flat_hash_map.h"
 #include "harness/engine/chain.h"
 #include "harness/engine/run_scenario.h"
 #include "harness/explorer/conflicts.h"
 #include "harness/explorer/futures.h"
 #include "harness/explorer/order_budget.h"
+#include "harness/explorer/prospects.h"
 #include "harness/process/chooser.h"
 
 namespace crashline::harness {
 
 // None of these changes what a search can find.
 struct Reductions {
-  bool states = true;     // Of runs that reach one state, one goes on.
-  bool steps = true;      // Steps that commute are tried in one order.
-  bool workloads = true;  // Threads are interchangeable, and a crash is judged once.
+  bool states = true;      // Of runs that reach one state, one goes on.
+  bool steps = true;       // Steps that commute are tried in one order.
+  bool workloads = true;   // Threads are interchangeable, and a crash is judged once.
+  bool histories = true;   // Those that leave the oracle in one state are one; see Prospects.
+  bool lookalikes = true;  // Crashes that the next calls cannot tell apart are one; see Likeness.
+  bool pasts = true;       // What a thread has read and no longer needs is no part of its state.
 
-  static Reductions None() { return {false, false, false}; }
+  static Reductions None() { return {false, false, false, false, false, false}; }
 };
 
 // Visits every schedule of one era, a run at a time. It goes back to a checkpoint, and replays
 // the way from there to the last open choice, as CHESS does (Musuvathi and Qadeer). With reduction,
 // it:
 //
-// - abandons a run at a state that an earlier one reached;
+// - abandons a run at a state that an earlier one reached, even one of another workload;
+// - starts threads that have the same calls in one order, as SPORE does (Kokologiannakis,
+//   Marmanis and Vafeiadis, PLDI 2024);
 // - starts a call as late and returns it as early as it can, since that only
 //   makes the oracle stricter;
 // - runs no thread past a clflush that leads its buffer, and lets one of a clean
@@ -51,12 +57,18 @@ class DepthFirstChooser final : public Chooser, public Observer {
       : chain_(chain),
         judge_(judge),
         reductions_(reductions),
+        prospects_(chain),
         fences_order_(!chain.settings().model->rules().sfence_waits) {}
 
-  // Starts on a new era or workload.
-  void Reset(size_t workers, bool may_crash);
+  // Leaves nothing of earlier searches but that these places are not quiet.
+  void Unlearn(absl::Span<const Place* const> racy_places);
+  std::vector<const Place*> RacyPlaces() const { return conflicts_.RacyPlaces(); }
+  // Forgets the states so far. The workloads until the next call must have one start.
+  void Forget(size_t workers, bool may_crash);
+  // Starts on a workload, which must outlive its runs. States of two `variant`s never meet.
+  void Begin(const Workload& workload, uint64_t variant, bool has_twins);
   // Runs the era in the next way; as Chain::Record.
-  bool Run(const Workload& workload);
+  bool Run();
   // Call when the chain has run anything else since the last run.
   void DropCheckpoints() { checkpoints_used_ = 0; }
   // Prepares the next run, if there is one.
@@ -71,6 +83,7 @@ class DepthFirstChooser final : public Chooser, public Observer {
 
   // The moment from which this run differs from the last.
   uint64_t new_from() const { return new_from_; }
+  Prospects& prospects() { return prospects_; }
   // Whether any run so far left out an order of stores; see OrderBudget.
   bool skipped_orders() const { return skipped_orders_; }
 
@@ -87,12 +100,12 @@ class DepthFirstChooser final : public Chooser, public Observer {
   };
 
   struct Choice {
-    uint64_t state = 0;
+    uint32_t state = VisitedStates::kNone;
     uint32_t position = 0;  // In script_.
     uint32_t first_option = 0;
     uint32_t option = 0;  // The one being tried.
     uint32_t first_touch = 0;
-    uint32_t log_events = 0;
+    Moment moment;
     int starting = -1;
     OrderBudget budget;
     bool is_tear = false;  // It lies within the move of an earlier choice.
@@ -105,20 +118,23 @@ class DepthFirstChooser final : public Chooser, public Observer {
     uint8_t thread;
   };
 
+  static constexpr int kScoreBits = 12;
   static constexpr Conflicts::Id kUnseen = UINT32_MAX;
   static constexpr uint64_t kTargetsOwnThreads = ~(Bit(kMainThread + 1) - 1);
 
   // Moves between two checkpoints. To save one costs about as much as half as many do.
   static constexpr size_t kCheckpointDistance = 8;
 
+  void StartOver();
   void BeginRun();
   void EndRun(bool finished);
   bool MustRestart() const;
   bool IsForced(const Crossroads& crossroads, Move& move);
   bool IsQuiet(const Place* place) const { return !had_foreign_code_ && conflicts_.IsQuiet(place); }
   bool LeadsWithFlush(const Crossroads& crossroads, int thread) const;
-  void OpenChoice(uint64_t state);
-  void OfferMoves(const Crossroads& crossroads);
+  uint64_t HashState(uint64_t held_back);
+  void OpenChoice(uint32_t state);
+  void OfferMoves(const Crossroads& crossroads, uint64_t held_back);
   void OfferDrains(const shadow::StoreBuffer& buffer, int thread);
   void NoteSeenHalfDone(const Event& event);
   void Offer(Option option, const Place* place);
@@ -130,21 +146,29 @@ class DepthFirstChooser final : public Chooser, public Observer {
   Chain& chain_;
   const Judge& judge_;
   Reductions reductions_;
+  Prospects prospects_;
   bool fences_order_;
-  absl::flat_hash_map<uintptr_t, uint32_t> score_indices_;
-  std::vector<Score> scores_;
+  std::array<Score, size_t{1} << kScoreBits> scores_ = {};  // By a hash of the kind and the place.
   bool skipped_orders_ = false;
 
-  // Of the current workload.
+  // Since Forget.
   size_t workers_ = 0;
   bool may_crash_ = true;
   bool had_foreign_code_ = false;
   Conflicts conflicts_;
   VisitedStates visited_;
+
+  // Of the current workload.
+  const Workload* workload_ = nullptr;
+  uint64_t variant_ = 0;
+  uint64_t twins_ = 0;  // A bit for each thread with the same calls as the one before it.
   std::vector<Choice> path_;
   std::vector<Option> options_;
   std::vector<Touch> touches_;
   std::vector<Move> script_;  // Up to the last choice, forced moves too.
+  // Where in it the run came round to a state on its own way. To stop there would hide an endless
+  // loop, so from then on threads keep their pasts, and the loop unrolls.
+  size_t unrolled_at_ = SIZE_MAX;
   // Along that script. The ones past those in use are kept for their capacity.
   std::deque<Chain::Checkpoint> checkpoints_;
   size_t checkpoints_used_ = 0;

@@ -7,6 +7,7 @@
 #include <string>
 
 #include "harness/engine/run_scenario.h"
+#include "harness/explorer/crew.h"
 #include "harness/explorer/depth_first.h"
 #include "harness/scenario/finding.h"
 #include "harness/scenario/scenario.h"
@@ -35,7 +36,9 @@ inline constexpr int kShardScheme = 2;
 struct ExploreOptions {
   Bounds bounds;
   Shard shard = {};
-  Shard job = {};  // A part of that shard.
+  // If set, the search is shared with the crew's other jobs, which have the same options.
+  Crew* crew = nullptr;
+  int job = 0;
   Reductions reductions = {};
   // The search stops short of this size.
   Size below = {INT32_MAX, 0};
@@ -50,11 +53,12 @@ struct ExploreOptions {
 
 // The gap that max_executions leaves, if there is no other.
 inline constexpr char kOutOfExecutions[] = "it ran out of executions";
+inline constexpr char kCutShort[] = "it was cut short";
 
 struct Exploration {
   std::optional<Finding> finding;
   std::optional<Size> covered;
-  // Why the search does not cover its bounds; empty if it does.
+  // Why the search does not cover its bounds; empty if it does, or if another job stopped it.
   std::string gap;
   bool met_spin_loop = false;
   bool skipped_orders = false;  // See OrderBudget.

@@ -37,9 +37,10 @@ class Future {
 
   uint64_t Hash() const {
     uint64_t hash = 0;
+    uint64_t salt = 0;
     for (const Footprint footprint : footprints_)
-      hash = Mix(hash + footprint.reads) * kGoldenRatio + footprint.writes;
-    return Mix(hash);
+      hash += Mix(Mix(footprint.reads + (salt += kGoldenRatio)) + footprint.writes);
+    return hash;
   }
 
  private:
@@ -49,36 +50,43 @@ class Future {
 // The states that a search has reached, by their hashes, each with its future.
 class VisitedStates {
  public:
+  static constexpr uint32_t kNone = UINT32_MAX;
+
+  struct Visited {
+    const Future* future = nullptr;  // Null for a new state.
+    bool is_open = false;            // It is not finished, so anything may follow from it.
+    uint32_t state = kNone;          // The new state's number, if there was room for it.
+  };
+
   void Clear(size_t workers) {
     states_.clear();
+    future_of_.clear();
     indices_.clear();
     futures_.assign(1, Future(workers, Footprint::Anything()));
   }
 
-  // Null for a new state. Until Finish(), anything may follow from it.
-  const Future* Visit(uint64_t state) {
-    if (states_.size() < kMaxStates) {
-      const auto [entry, is_new] = states_.try_emplace(state, 0);
-      return is_new ? nullptr : &futures_[entry->second];
-    }
-    const auto entry = states_.find(state);
-    return entry == states_.end() ? nullptr : &futures_[entry->second];
+  Visited Visit(uint64_t hash) {
+    const auto number = static_cast<uint32_t>(future_of_.size());
+    if (number == kMaxStates && !states_.contains(hash)) return {};
+    const auto [entry, is_new] = states_.try_emplace(hash, number);
+    if (is_new) return future_of_.push_back(0), Visited{.state = number};
+    const uint32_t index = future_of_[entry->second];
+    return {&futures_[index], index == 0};
   }
 
-  void Finish(uint64_t state, const Future& future) {
-    const auto entry = states_.find(state);
-    if (entry == states_.end()) return;
+  void Finish(uint32_t state, const Future& future) {
     const auto [index, is_new] = indices_.try_emplace(future.Hash(), futures_.size());
     if (is_new) futures_.push_back(future);
-    entry->second = index->second;
+    future_of_[state] = index->second;
   }
 
  private:
   // Past this the search goes on without remembering more, which only slows it.
   static constexpr size_t kMaxStates = size_t{28} << 20;
 
-  // Many states share a future.
   absl::flat_hash_map<uint64_t, uint32_t, AlreadyMixed> states_;
+  // Many states share a future.
+  std::vector<uint32_t> future_of_;
   absl::flat_hash_map<uint64_t, uint32_t, AlreadyMixed> indices_;
   std::vector<Future> futures_;
 };

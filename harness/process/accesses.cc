@@ -32,6 +32,7 @@ void Accesses::Load(uintptr_t address, size_t size, const Place* place) {
   if (kPersistent.Contains(address)) machine_.scheduler.running().waits_on = address;
   if (crashline_rt_fast_path.fuel < 0) machine_.scheduler.Spend(0);
   if (size == 0) return;
+  machine_.NoteWordsRead(address, size);
   if (machine_.log == nullptr) {
     machine_.watch.NoteRead(address, size);
     CheckAccess(address, size, /*is_write=*/false);
@@ -62,7 +63,7 @@ void Accesses::NoteValueRead(uintptr_t address, size_t size, const Place* place)
 }
 
 void Accesses::LoadAnywhere(const Place* place) {
-  machine_.watch.NoteEverything();
+  machine_.NoteUnseenReads();
   if (machine_.log == nullptr) return;
   machine_.scheduler.Await(Step::Kind::kOther, place);
   state_.NoteInput(state_.value());
@@ -70,6 +71,7 @@ void Accesses::LoadAnywhere(const Place* place) {
 
 void Accesses::LoadInStep(uintptr_t address, size_t size, const Place* place) {
   if (size == 0 || sharing_.ReachOf(address) == Reach::kPrivate) return;
+  machine_.NoteWordsRead(address, size);
   if (machine_.log == nullptr) machine_.watch.NoteRead(address, size);
   CheckAccess(address, size, /*is_write=*/false);
   if (machine_.listening == nullptr) return;
@@ -83,6 +85,7 @@ void Accesses::BeforeWrite(uintptr_t address, size_t size, WriteKind kind, const
                            bool is_tally) {
   Thread& thread = machine_.scheduler.running();
   thread.place = place;
+  if (kind == WriteKind::kLocked) machine_.NoteWordsRead(address, size);
   if (kind == WriteKind::kLocked && !is_tally) thread.waits_on = address;
   const Reach reach = sharing_.ReachOfWrite(address, size);
   BeforeStore(address, size, kind, reach, place);
@@ -113,8 +116,10 @@ void Accesses::BeforeWrite(uintptr_t address, size_t size, WriteKind kind, const
   write.reach = reach;
   write.is_tally = is_tally;
   write.place = place;
-  if (reach == Reach::kPrivate)
+  if (reach == Reach::kPrivate) {
+    thread.KeepPast();
     return machine_.scheduler.waits().Leave(machine_.scheduler.running_id());
+  }
   CopyFew(write.bytes.data(), reinterpret_cast<void*>(address), size);
 }
 
@@ -169,6 +174,7 @@ void Accesses::Write(uintptr_t address, const void* bytes, size_t size, const Pl
   const Reach reach = sharing_.ReachOfWrite(address, size);
   BeforeStore(address, size, kind, reach, place);
   if (machine_.log == nullptr || reach == Reach::kPrivate) {
+    machine_.scheduler.running().KeepPast();
     if (size > kWordBytes && machine_.log == nullptr &&
         std::memcmp(bytes, reinterpret_cast<void*>(address), size) == 0 &&
         !machine_.memory.InPool(address))

@@ -10,7 +10,7 @@ void ForeignCode::Enter(const Place* call) {
     machine_.memory.DrainAll(machine_.scheduler.running_id());
     state_.NoteInput(state_.value());
   }
-  machine_.watch.NoteEverything();
+  machine_.NoteUnseenReads();
   machine_.volatile_memory.ExpectUnseenWrites();
   ++calls_;
   machine_.scheduler.running().foreign = call;

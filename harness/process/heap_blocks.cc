@@ -1,6 +1,7 @@
 #include "harness/process/heap_blocks.h"
 
 #include <algorithm>
+#include <bit>
 
 #include "absl/strings/str_cat.h"
 #include "harness/scenario/names.h"
@@ -75,6 +76,16 @@ void HeapBlocks::NoteUnlisted(const Block& block) {
 void HeapBlocks::NoteFree(const Block& block) {
   machine_.watch.NoteFreed(block.begin, block.bytes);
   if (spares_racing_reads_) frees_.push_back({&block, machine_.scheduler.running_id()});
+}
+
+uint64_t HeapBlocks::HashFrees() const {
+  uint64_t hash = 0;
+  for (uint64_t left = machine_.scheduler.live_threads(); left != 0; left &= left - 1) {
+    const int thread = std::countr_zero(left);
+    for (size_t index = frees_before_call_[thread]; index < frees_.size(); ++index)
+      hash += Mix(frees_[index].block->begin, frees_[index].thread, thread);
+  }
+  return hash;
 }
 
 void HeapBlocks::CheckInList(uintptr_t address, bool is_write) {

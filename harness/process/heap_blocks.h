@@ -67,6 +67,8 @@ class HeapBlocks {
   }
   void NoteFree(const Block& block);
   bool remembers_frees() const { return !frees_.empty(); }
+  // Of the freed blocks that each thread may still read.
+  uint64_t HashRacingFrees() const { return frees_.empty() ? 0 : HashFrees(); }
   void NoteLayoutUsed() { has_used_layout_ = true; }
   // Halts if the address is in a freed block.
   void CheckAccess(uintptr_t address, bool is_write) {
@@ -80,6 +82,7 @@ class HeapBlocks {
     int thread;
   };
 
+  uint64_t HashFrees() const;
   void CheckInList(uintptr_t address, bool is_write);
   bool WasFreedDuringCall(const Block& block) const;
 

@@ -8,6 +8,7 @@
 #include "harness/process/read_watch.h"
 #include "harness/process/scheduler.h"
 #include "harness/process/volatile_memory.h"
+#include "harness/process/words_read.h"
 #include "shadow_pm/shadow_memory.h"
 
 namespace crashline::harness {
@@ -23,13 +24,24 @@ struct Machine {
     event.author = scheduler.running().author;
     listening->OnEvent(event);
   }
+  // Of a load, wherever it goes. A logged recovery's do not count.
+  void NoteWordsRead(uintptr_t address, size_t size) const {
+    if (words_read != nullptr && (log == nullptr || scheduler.running_id() != kMainThread))
+        [[unlikely]]
+      words_read->Add(address, size);
+  }
+  void NoteUnseenReads() {
+    watch.NoteEverything();
+    if (words_read != nullptr) *words_read = WordsRead::All();
+  }
   [[noreturn]] void Refuse(std::string what) {
     scheduler.Halt(Stop::Kind::kRefused, std::move(what));
   }
 
   shadow::PersistLog* log = nullptr;  // Null in a quick run.
   Observer* listening = nullptr;      // The observer, if it wants this run.
-  uint32_t last_serial = 0;           // Of the last piece that was stored.
+  WordsRead* words_read = nullptr;
+  uint32_t last_serial = 0;  // Of the last piece that was stored.
   shadow::ShadowMemory memory;
   VolatileMemory volatile_memory;
   ReadWatch watch;

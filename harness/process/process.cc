@@ -2,6 +2,7 @@
 
 #include <sys/single_threaded.h>
 
+#include <cerrno>
 #include <utility>
 
 #include "harness/process/faults.h"
@@ -112,9 +113,10 @@ const Stop& Process::RunLogged(shadow::PersistLog& log, absl::FunctionRef<const 
   ListenToLoggedRun();
   crashline_rt_is_logged = true;
   crashline_rt_wants_marks = observer_ != nullptr && observer_->watches_marks();
+  crashline_rt_restates = restates_;
   crashline_rt_fast_path.watch = kWatchEverything.data();
   const Stop& stop = Run(run);
-  crashline_rt_is_logged = crashline_rt_wants_marks = false;
+  crashline_rt_is_logged = crashline_rt_wants_marks = crashline_rt_restates = false;
   // The next era begins at the next midnight, so that the wall clock does not run backwards.
   beginnings_[surroundings_.era + 1] =
       surroundings_.began + (surroundings_.elapsed / kDay + 1) * kDay;
@@ -126,6 +128,12 @@ void Process::ListenToLoggedRun() {
       !is_muted_ && observer_ != nullptr && observer_->watches_steps() ? observer_ : nullptr;
 }
 
+void Process::set_restates(bool restates) {
+  // What an insertion flushes may be anything that the call has touched.
+  restates_ = restates && !flushes_.inserter().has_any();
+  crashline_rt_restates = restates_ && crashline_rt_is_logged;
+}
+
 void Process::set_muted(bool is_muted) {
   is_muted_ = is_muted;
   if (is_logged()) ListenToLoggedRun();
@@ -135,9 +143,9 @@ const Stop& Process::RunQuickly(uint64_t awaited) {
   machine_.log = nullptr;
   files_.changes().set_log(nullptr);
   machine_.listening = observer_ != nullptr && observer_->watches_probes() ? observer_ : nullptr;
-  crashline_rt_fast_path.watch = machine_.listening != nullptr || surroundings_.maps_past_end
-                                     ? kWatchEverything.data()
-                                     : ReadWatch::table();
+  const bool sees_each_load = machine_.listening != nullptr || machine_.words_read != nullptr ||
+                              surroundings_.maps_past_end;
+  crashline_rt_fast_path.watch = sees_each_load ? kWatchEverything.data() : ReadWatch::table();
   return Run([&]() -> const Stop& { return machine_.scheduler.Run(awaited, nullptr); });
 }
 
@@ -159,6 +167,19 @@ const Stop& Process::Run(absl::FunctionRef<const Stop&()> run) {
   current_ = nullptr;
   crashline_rt_fast_path.watch = kWatchNothing.data();
   return stop;
+}
+
+void Process::StepOutside(absl::FunctionRef<void()> work) noexcept {
+  Process* const process = std::exchange(current_, nullptr);
+  const FastPath fast_path = crashline_rt_fast_path;
+  crashline_rt_fast_path.watch = kWatchNothing.data();
+  const bool restates = std::exchange(crashline_rt_restates, false);
+  const int error = errno;
+  work();
+  errno = error;
+  crashline_rt_restates = restates;
+  crashline_rt_fast_path = fast_path;
+  current_ = process;
 }
 
 void Process::NoteInvocation(const Call& call) {

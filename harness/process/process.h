@@ -76,6 +76,10 @@ class Process {
   // no trace in memory.
   const Stop& Inspect(int thread, void (*body)(void*), void* argument);
   void set_observer(Observer* observer) { observer_ = observer; }
+  // Where the loads of calls and probes go, or null. It slows the probes.
+  void set_words_read(WordsRead* words) { machine_.words_read = words; }
+  // Whether logged runs forget what a thread has read and no longer needs; see Scheduler::Restate.
+  void set_restates(bool restates);
   // While it is muted, the observer is told no steps of a logged run.
   void set_muted(bool is_muted);
   // Why no finding can be believed any more, or null.
@@ -98,6 +102,9 @@ class Process {
     foreign_.LeaveIfRunning();
     if (is_logged() || is_observed()) NoteReturn(call, result);
   }
+
+  // Runs instrumented code that is no part of the process, as a user's specification is.
+  static void StepOutside(absl::FunctionRef<void()> work) noexcept;
 
   void Notify(const Event& event) const { machine_.Notify(event); }
   bool is_observed() const { return machine_.listening != nullptr; }
@@ -141,6 +148,7 @@ class Process {
   std::vector<uint64_t> beginnings_;  // Of each era of the chain under way, by the wall clock.
   Observer* observer_ = nullptr;
   bool is_muted_ = false;
+  bool restates_ = false;
   bool tells_threads_apart_ = false;
   const char* distrust_ = nullptr;
 

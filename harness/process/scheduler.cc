@@ -36,7 +36,7 @@ void Scheduler::Start(int id, void (*body)(void*), void* argument) {
             .library_state = runs_again ? thread.library_state : 0};
   steps_[id] = {};
   if (spins_[id] == nullptr) spins_[id] = std::make_unique<SpinDetector>();
-  spins_[id]->Restart(++generation_);
+  spins_[id]->Restart();
   fibers_[id].Start(OpenStack(id), &Enter);
   used_ |= Bit(id);
   ready_ |= Bit(id);
@@ -123,7 +123,7 @@ void Scheduler::Await(Step::Kind kind, const Place* place) {
   if (kind != Step::Kind::kLoad) memory_.ReleaseHeld();
   steps_[running_] = {kind, place};
   // Two stops with no read between them are still two states.
-  running().hash = running().hash * kGoldenRatio + 1;
+  if (kind != Step::Kind::kStart) running().hash = running().hash * kGoldenRatio + 1;
   Reschedule();
 }
 
@@ -306,3 +306,4 @@ uint64_t Scheduler::Hash() const {
 bool crashline_rt_is_overdue = false;
 bool crashline_rt_is_logged = false;
 bool crashline_rt_wants_marks = false;
+bool crashline_rt_restates = false;

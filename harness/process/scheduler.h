@@ -23,6 +23,7 @@ extern "C" crashline::FastPath crashline_rt_fast_path;
 extern "C" bool crashline_rt_is_overdue;
 extern "C" bool crashline_rt_is_logged;
 extern "C" bool crashline_rt_wants_marks;
+extern "C" bool crashline_rt_restates;
 
 namespace crashline::harness {
 
@@ -42,10 +43,14 @@ struct Thread {
     return at != nullptr && at->is_in_library && caller != nullptr ? caller : at;
   }
 
+  // It may have changed what only it can see, so what it has read must not be forgotten.
+  void KeepPast() { kept_past = hash; }
+
   void (*body)(void*) = nullptr;
   void* argument = nullptr;
   // Of all that the thread has read in its call, which decides its registers and stack.
   uint64_t hash = 0;
+  uint64_t kept_past = 0;
   uint64_t wake_filter = 0;  // While it is parked: the lines whose change wakes it.
   uintptr_t waits_on = 0;    // The word that it is blocked on, or else last read in the pool.
   int yields = 0;
@@ -95,7 +100,7 @@ class Scheduler {
   // A Snapshot of a run that is paused.
   struct Checkpoint {
     Snapshot threads;
-    std::vector<SpinDetector> spins;  // Of the live ones.
+    std::vector<SpinDetector> spins;  // Of the live ones; any more are left over.
     std::optional<Waits> waits;
     uint64_t awaited = 0;
     int running = 0;
@@ -187,6 +192,13 @@ class Scheduler {
   }
   bool has_sleepers() const { return (parked_ | blocked_) != 0; }
   void BeginLap(uintptr_t loop, bool is_repeat);
+  // A function that keeps all its state in values takes the first's result at its start. It gives
+  // that and a hash of its live values to the second, which forgets what the thread read since.
+  uint64_t EnterFrame() { return may_restate() ? running().hash = Mix(running().hash + 1) : 0; }
+  void Restate(uint64_t frame, uint64_t values) {
+    if (frame != 0 && may_restate())
+      running().hash = Mix(frame + Mix(values)) + running().kept_past * kGoldenRatio;
+  }
   // The running thread has changed memory.
   void NoteProgress() { spin().NoteProgress(), waits_.Leave(running_); }
   Waits& waits() { return waits_; }
@@ -210,7 +222,8 @@ class Scheduler {
     thread.yields = 0;
     if (timed_ != 0) ExpireBackgroundWaits();
     if (chooser_ == nullptr) return;
-    spin().Restart(++generation_);
+    thread.kept_past = 0;
+    spin().Restart();
     waits_.Leave(running_);
   }
   [[noreturn]] void Halt(Stop::Kind kind, std::string detail, uintptr_t address = 0);
@@ -248,6 +261,8 @@ class Scheduler {
   void ExpireFirstWait();
   void ExpireBackgroundWaits();
   bool is_fair() const;
+  // The laps of a spin leave the hash alone, and the examiner must find equal stacks.
+  bool may_restate() { return !spin().spinning() && !crashline_rt_is_overdue; }
   void Refuel();
   void ChargeSteps();
   void CountWork();
@@ -291,7 +306,6 @@ class Scheduler {
   int64_t fuel_given_ = 0;
   Examiner* examiner_ = nullptr;
   Stop overdue_;  // Where the budget ran out.
-  uint64_t generation_ = 0;
   uint64_t tickets_ = 0;
   uint64_t parks_ = 0;
   bool met_spin_loop_ = false;

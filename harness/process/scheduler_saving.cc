@@ -1,5 +1,6 @@
 // Saving the threads, between runs or in a pause, and going back to that.
 
+#include <algorithm>
 #include <bit>
 
 #include "harness/process/scheduler.h"
@@ -31,7 +32,7 @@ void Scheduler::Restore(const Snapshot& snapshot) {
     if (saved.stack.empty()) continue;
     fibers_[saved.id] = saved.fiber;
     saved.fiber.RestoreStack(saved.stack);
-    spins_[saved.id]->Restart(++generation_);
+    spins_[saved.id]->Restart();
   }
   used_ = snapshot.used;
   ready_ = snapshot.ready;
@@ -50,9 +51,10 @@ bool Scheduler::CanBeSaved() const {
 
 void Scheduler::Save(Checkpoint& checkpoint) const {
   Save(checkpoint.threads);
-  checkpoint.spins.clear();
+  checkpoint.spins.resize(std::max<size_t>(checkpoint.spins.size(), std::popcount(live_threads())));
+  auto spin = checkpoint.spins.begin();
   for (uint64_t left = live_threads(); left != 0; left &= left - 1)
-    checkpoint.spins.push_back(*spins_[std::countr_zero(left)]);
+    spin++->CopyFrom(*spins_[std::countr_zero(left)]);
   waits_.has_any() ? static_cast<void>(checkpoint.waits = waits_) : checkpoint.waits.reset();
   checkpoint.awaited = awaited_;
   checkpoint.running = running_;
@@ -67,7 +69,7 @@ const Stop& Scheduler::Resume(const Checkpoint& checkpoint, Chooser& chooser) {
   Restore(checkpoint.threads);
   auto spin = checkpoint.spins.begin();
   for (uint64_t left = live_threads(); left != 0; left &= left - 1)
-    *spins_[std::countr_zero(left)] = *spin++;
+    spins_[std::countr_zero(left)]->CopyFrom(*spin++);
   checkpoint.waits ? static_cast<void>(waits_ = *checkpoint.waits) : waits_.Reset();
   awaited_ = checkpoint.awaited;
   running_ = checkpoint.running;

@@ -2,6 +2,7 @@
 #define CRASHLINE_HARNESS_PROCESS_SPIN_DETECTOR_H_
 
 #include <array>
+#include <bit>
 #include <cstdint>
 
 #include "shadow_pm/abi.h"
@@ -16,10 +17,21 @@ class SpinDetector {
  public:
   static constexpr uint32_t kReadsBeforeWaiting = 256;
 
-  // Forgets all reads. `generation` must be new.
-  void Restart(uint64_t generation) {
-    generation_ = generation;
+  // Forgets all reads.
+  void Restart() {
+    used_ = 0;
     NoteProgress();
+  }
+
+  // It copies only the entries in use.
+  void CopyFrom(const SpinDetector& other) {
+    used_ = other.used_;
+    for (uint64_t left = used_; left != 0; left &= left - 1)
+      reads_[std::countr_zero(left)] = other.reads_[std::countr_zero(left)];
+    news_ = other.news_;
+    filter_ = other.filter_;
+    stale_reads_ = other.stale_reads_;
+    spinning_ = other.spinning_;
   }
 
   void NoteProgress() {
@@ -30,10 +42,12 @@ class SpinDetector {
   }
 
   void NoteRead(const Place* place, uintptr_t address, uint64_t value) {
-    Read& read = Find(place, address);
-    if (!Matches(read, place, address) || read.value != value) {
+    const size_t index = Find(place, address);
+    Read& read = reads_[index];
+    if (!Matches(index, place, address) || read.value != value) {
       NoteProgress();
-      read = {generation_, place, address, value, news_, 0};
+      used_ |= uint64_t{1} << index;
+      read = {place, address, value, news_, 0};
       return;
     }
     read.laps = read.news == news_ ? read.laps + 1 : 0;
@@ -44,7 +58,7 @@ class SpinDetector {
   }
 
   // Whether this read would be one more of the loop's.
-  bool Continues(const Place* place, uintptr_t address) {
+  bool Continues(const Place* place, uintptr_t address) const {
     return spinning_ && Matches(Find(place, address), place, address);
   }
 
@@ -62,7 +76,6 @@ class SpinDetector {
 
  private:
   struct Read {
-    uint64_t generation;
     const Place* place;
     uintptr_t address;
     uint64_t value;
@@ -70,24 +83,25 @@ class SpinDetector {
     uint32_t laps;  // How often in a row it ran with no news since the last time.
   };
 
-  bool Matches(const Read& read, const Place* place, uintptr_t address) const {
-    return read.generation == generation_ && read.place == place && read.address == address;
+  bool IsUsed(size_t index) const { return (used_ >> index & 1) != 0; }
+  bool Matches(size_t index, const Place* place, uintptr_t address) const {
+    return IsUsed(index) && reads_[index].place == place && reads_[index].address == address;
   }
 
   // The read's entry, or else the older of the two in its bucket.
-  Read& Find(const Place* place, uintptr_t address) {
+  size_t Find(const Place* place, uintptr_t address) const {
     // An allocation may come before the thread has passed any place.
     const uint64_t key = place == nullptr ? 0 : place->key;
-    Read* bucket = &reads_[2 * ((key + address) * kGoldenRatio >> 59)];
-    if (Matches(bucket[0], place, address) || bucket[0].generation != generation_) return bucket[0];
-    return Matches(bucket[1], place, address) || bucket[1].generation != generation_ ||
-                   bucket[1].news < bucket[0].news
-               ? bucket[1]
-               : bucket[0];
+    const size_t first = 2 * ((key + address) * kGoldenRatio >> 59);
+    if (!IsUsed(first) || Matches(first, place, address)) return first;
+    return !IsUsed(first + 1) || Matches(first + 1, place, address) ||
+                   reads_[first + 1].news < reads_[first].news
+               ? first + 1
+               : first;
   }
 
   std::array<Read, 64> reads_ = {};
-  uint64_t generation_ = 0;
+  uint64_t used_ = 0;  // A bit for each of those.
   uint64_t news_ = 0;  // Counts new reads and writes.
   uint64_t filter_ = 0;
   uint32_t stale_reads_ = 0;

@@ -5,9 +5,11 @@
 namespace crashline::harness {
 
 uint64_t StateHash::value(bool may_crash) const {
-  uint64_t hash = machine_.scheduler.Hash() +
-                  Mix((may_crash ? machine_.log->hash() : machine_.log->content_hash()) + unseen_,
-                      volatile_.value());
+  return volatile_value() + Mix(may_crash ? machine_.log->hash() : machine_.log->content_hash());
+}
+
+uint64_t StateHash::volatile_value() const {
+  uint64_t hash = machine_.scheduler.Hash() + Mix(unseen_ + volatile_.value());
   for (uint64_t left = machine_.scheduler.used_threads(); left != 0; left &= left - 1) {
     hash = hash * kGoldenRatio + machine_.volatile_memory.allocated_bytes(std::countr_zero(left));
   }

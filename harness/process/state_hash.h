@@ -24,6 +24,8 @@ class StateHash {
   // Equal for two points of an era from which the same can happen. With no crash to come, what
   // is durable does not count.
   uint64_t value(bool may_crash = true) const;
+  // The same, of all but persistent memory.
+  uint64_t volatile_value() const;
   uint64_t unseen_steps() const { return unseen_steps_ + machine_.scheduler.parks(); }
   uint64_t inputs() const { return inputs_; }
 

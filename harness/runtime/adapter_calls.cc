@@ -71,8 +71,9 @@ std::string DescribeTorn(TextKind kind, absl::string_view text, size_t max_bytes
 extern "C" {
 
 __attribute__((nothrow)) internal::Heap crashline_rt_use_heap(internal::Heap heap) {
-  return Process::current() == nullptr ? heap
-                                       : std::exchange(Here().scheduler().running().heap, heap);
+  if (Process::current() == nullptr) return heap;
+  Here().scheduler().running().KeepPast();
+  return std::exchange(Here().scheduler().running().heap, heap);
 }
 
 __attribute__((nothrow)) void crashline_rt_reset_at_crash(const volatile void* lock, size_t size,
@@ -91,6 +92,7 @@ __attribute__((nothrow)) void crashline_rt_reset_at_crash(const volatile void* l
 __attribute__((nothrow)) void crashline_rt_write_text(TextKind kind, uint64_t number, char* text,
                                                       size_t size) {
   if (Process::current() == nullptr) return internal::WriteText(kind, number, text, size);
+  Here().scheduler().running().KeepPast();
   if (!kStacks.Contains(AddressOf(text))) Here().volatile_memory().Remember(AddressOf(text), size);
   internal::WriteText(kind, number, text, size);
 }

@@ -142,6 +142,7 @@ extern "C" void* crashline_rt_call(void* function, Place* place) {
   InterruptForeignCode(*process);
   process->memory().ReleaseHeld();
   process->scheduler().running().place = place;
+  process->scheduler().running().KeepPast();
   return Enter(
       *process,
       place->name[0] != '\0' ? ResolveDirect(function, *place) : ResolveByAddress(function), place);
@@ -156,6 +157,7 @@ extern "C" void crashline_rt_return(const Place* place) {
   }
   process->memory().ReleaseHeld();
   Thread& thread = process->scheduler().running();
+  thread.KeepPast();
   if (thread.site == place) thread.site = nullptr;
   if (process->foreign().is_running() && thread.foreign == place) process->foreign().Leave();
   ResumeForeignCode(*process);

@@ -1,6 +1,7 @@
 // The functions that the pass calls for accesses, flushes and sites. Outside a
 // simulation they leave the program to run as it is written.
 
+#include <cstdarg>
 #include <cstring>
 
 #include "absl/strings/str_cat.h"
@@ -136,6 +137,18 @@ void crashline_rt_loop(uintptr_t loop, uint64_t event, uint64_t value) {
 
 void crashline_rt_lap(uintptr_t loop, uint64_t is_repeat) {
   if (Process::current() != nullptr) Here().scheduler().BeginLap(loop, is_repeat != 0);
+}
+
+uint64_t crashline_rt_frame() { return Here().scheduler().EnterFrame(); }
+
+void crashline_rt_restate(uint64_t frame, uint64_t point, ...) {
+  va_list words;
+  va_start(words, point);
+  uint64_t hash = point;
+  for (uint64_t left = point % kRestatedWordsLimit; left > 0; --left)
+    hash = Mix(hash) + va_arg(words, uint64_t);
+  va_end(words);
+  Here().scheduler().Restate(frame, hash);
 }
 
 void crashline_rt_refuse(const Place* place) {

@@ -1,42 +1,74 @@
 #include "harness/scenario/workloads.h"
 
 #include <algorithm>
+#include <utility>
 #include <vector>
 
 namespace crashline::harness {
 namespace {
 
+// The last calls of only so many threads decide the group.
+constexpr uint64_t kMostGroups = uint64_t{1} << 16;
+
+// With 0 for each value.
+std::vector<Call> ListCalls(const Target& target, int keys) {
+  const auto range = [keys](Argument argument) -> uint64_t {
+    return argument == Argument::kKey ? keys : 1;
+  };
+  const auto key = [](Argument argument, uint64_t index) {
+    return argument == Argument::kKey ? index + 1 : 0;
+  };
+  std::vector<Call> calls;
+  for (const uint32_t index : target.OfferedOperations()) {
+    const Operation& operation = target.spec().operations()[index];
+    for (uint64_t pair = 0; pair < range(operation.first) * range(operation.second); ++pair) {
+      calls.push_back({index,
+                       {key(operation.first, pair % range(operation.first)),
+                        key(operation.second, pair / range(operation.first))}});
+    }
+  }
+  // Those on the first key come first, so that early findings use few keys.
+  std::stable_sort(calls.begin(), calls.end(),
+                   [](const Call& a, const Call& b) { return a.args[0] < b.args[0]; });
+  return calls;
+}
+
+uint64_t GroupsOf(uint64_t calls, int threads) {
+  uint64_t groups = 1;
+  for (int thread = 0; thread < threads && groups < kMostGroups; ++thread) groups *= calls;
+  return groups;
+}
+
 class WorkloadEnumerator {
  public:
   WorkloadEnumerator(const Target& target, const WorkloadShape& shape,
                      absl::FunctionRef<bool(const Workload&)> visit)
-      : spec_(target.spec()), shape_(shape), visit_(visit), picks_(shape.threads) {
-    const auto range = [&shape](Argument argument) -> uint64_t {
-      return argument == Argument::kKey ? shape.keys : 1;
-    };
-    const auto key = [](Argument argument, uint64_t index) {
-      return argument == Argument::kKey ? index + 1 : 0;
-    };
-    for (const uint32_t index : target.OfferedOperations()) {
-      const Operation& operation = spec_.operations()[index];
-      for (uint64_t pair = 0; pair < range(operation.first) * range(operation.second); ++pair) {
-        calls_.push_back({index,
-                          {key(operation.first, pair % range(operation.first)),
-                           key(operation.second, pair / range(operation.first))}});
-      }
+      : spec_(target.spec()),
+        shape_(shape),
+        visit_(visit),
+        calls_(ListCalls(target, shape.keys)),
+        picks_(shape.threads) {
+    for (uint64_t unit = GroupsOf(calls_.size(), shape.threads); shape.group && unit > 1;) {
+      unit /= calls_.size();
+      last_picks_.push_back(*shape.group / unit % calls_.size());
     }
-    // Those on the first key come first, so that early findings use few keys.
-    std::stable_sort(calls_.begin(), calls_.end(),
-                     [](const Call& a, const Call& b) { return a.args[0] < b.args[0]; });
   }
 
+  bool Run() {
+    return (shape_.symmetric && !std::is_sorted(last_picks_.begin(), last_picks_.end())) ||
+           Extend(0, shape_.calls);
+  }
+
+ private:
   // Extends `thread`, or moves on to the next, until no calls are left.
-  bool Extend(int thread, int calls_left) {
-    if (thread == shape_.threads) return calls_left != 0 || Visit();
+  bool Extend(size_t thread, size_t calls_left) {
+    if (thread == picks_.size()) return calls_left != 0 || Visit();
     if (!picks_[thread].empty() && IsInOrder(thread) && !Extend(thread + 1, calls_left))
       return false;
-    if (calls_left < shape_.threads - thread) return true;
-    for (size_t call = 0; call < calls_.size(); ++call) {
+    if (calls_left < picks_.size() - thread) return true;
+    const bool is_given = picks_[thread].empty() && thread < last_picks_.size();
+    const size_t end = is_given ? last_picks_[thread] + 1 : calls_.size();
+    for (size_t call = is_given ? end - 1 : 0; call < end; ++call) {
       picks_[thread].push_back(call);
       if (!Extend(thread, calls_left - 1)) return false;
       picks_[thread].pop_back();
@@ -44,17 +76,24 @@ class WorkloadEnumerator {
     return true;
   }
 
- private:
-  bool IsInOrder(int thread) const {
+  bool IsInOrder(size_t thread) const {
     return !shape_.symmetric || thread == 0 || picks_[thread - 1] <= picks_[thread];
   }
 
   bool Visit() {
     Workload workload(shape_.threads);
     for (int thread = 0; thread < shape_.threads; ++thread) {
-      for (const size_t call : picks_[thread]) workload[thread].push_back(calls_[call]);
+      uint64_t value = shape_.first_value + thread;
+      for (const size_t pick : picks_[thread]) {
+        Call& call = workload[thread].emplace_back(calls_[pick]);
+        const Operation& operation = spec_.operations()[call.operation];
+        for (const int index : {0, 1}) {
+          if ((index == 0 ? operation.first : operation.second) == Argument::kValue)
+            call.args[index] = std::exchange(value, value + shape_.threads);
+        }
+      }
+      std::reverse(workload[thread].begin(), workload[thread].end());
     }
-    NumberValues(spec_, workload, shape_.first_value);
     return visit_(workload);
   }
 
@@ -62,7 +101,8 @@ class WorkloadEnumerator {
   WorkloadShape shape_;
   absl::FunctionRef<bool(const Workload&)> visit_;
   std::vector<Call> calls_;
-  std::vector<std::vector<size_t>> picks_;  // By thread; indices of calls_.
+  std::vector<std::vector<size_t>> picks_;  // By thread, the last call first; indices of calls_.
+  std::vector<size_t> last_picks_;          // Of the first threads, as the group has them.
 };
 
 }  // namespace
@@ -91,6 +131,16 @@ void ForEachArgument(const oracle::Spec& spec, Scenario& scenario, Argument kind
   }
 }
 
+bool AreAlike(const oracle::Spec& spec, const std::vector<Call>& first,
+              const std::vector<Call>& second) {
+  return std::ranges::equal(first, second, [&spec](const Call& a, const Call& b) {
+    const Operation& operation = spec.operations()[a.operation];
+    return a.operation == b.operation &&
+           (operation.first == Argument::kValue || a.args[0] == b.args[0]) &&
+           (operation.second == Argument::kValue || a.args[1] == b.args[1]);
+  });
+}
+
 Call CallWith(const oracle::Spec& spec, uint32_t operation, uint64_t key, uint64_t value) {
   const auto argument = [&](Argument kind) {
     return kind == Argument::kNone ? 0 : kind == Argument::kKey ? key : value;
@@ -112,9 +162,13 @@ Call RandomCall(const Target& target, int keys, Random& random, bool should_add)
   return {index, {argument(operations[index].first), argument(operations[index].second)}};
 }
 
+uint64_t CountGroups(const Target& target, const WorkloadShape& shape) {
+  return GroupsOf(ListCalls(target, shape.keys).size(), shape.threads);
+}
+
 bool ForEachWorkload(const Target& target, const WorkloadShape& shape,
                      absl::FunctionRef<bool(const Workload&)> visit) {
-  return WorkloadEnumerator(target, shape, visit).Extend(0, shape.calls);
+  return WorkloadEnumerator(target, shape, visit).Run();
 }
 
 }  // namespace crashline::harness

@@ -44,10 +44,6 @@ class FunctionHooker {
 #endif
   }
 
-  static bool IsSanitizers(const llvm::Instruction& instruction) {
-    return instruction.getMetadata("nosanitize") != nullptr;
-  }
-
   static bool IsTally(const llvm::Instruction& instruction) {
     return instruction.getMetadata(kTallyMetadata) != nullptr;
   }
@@ -134,31 +130,32 @@ class FunctionHooker {
 
   void CheckFastPath(llvm::Instruction& at, llvm::Value* address, uint64_t bytes) {
     llvm::GlobalVariable* place = PlaceOf(at, address, bytes);
+    llvm::Instruction* before = at.getPrevNode();
     llvm::IRBuilder<> builder(&at);
-    const auto unsanitized = [](auto* access) {
-      access->setMetadata("nosanitize", llvm::MDNode::get(access->getContext(), {}));
-      return access;
-    };
     auto* type = llvm::StructType::get(hooks_.word(), hooks_.pointer());
     llvm::Value* fast_path = hooks_.module().getOrInsertGlobal("crashline_rt_fast_path", type);
     llvm::Value* fuel_field = builder.CreateStructGEP(type, fast_path, 0);
     llvm::Value* fuel = builder.CreateSub(
-        unsanitized(builder.CreateLoad(hooks_.word(), fuel_field)), hooks_.Word(1));
-    unsanitized(builder.CreateStore(fuel, fuel_field));
+        Unsanitized(builder.CreateLoad(hooks_.word(), fuel_field)), hooks_.Word(1));
+    Unsanitized(builder.CreateStore(fuel, fuel_field));
     llvm::Value* is_slow = builder.CreateICmpSLT(fuel, hooks_.Word(0));
     if (bytes > 0) {
-      llvm::Value* watch = unsanitized(
+      llvm::Value* watch = Unsanitized(
           builder.CreateLoad(hooks_.pointer(), builder.CreateStructGEP(type, fast_path, 1)));
       llvm::Value* index = builder.CreateAnd(
           builder.CreateLShr(builder.CreatePtrToInt(address, hooks_.word()), kLineShift),
           kWatchEntries - 1);
-      llvm::Value* entry = unsanitized(builder.CreateLoad(
+      llvm::Value* entry = Unsanitized(builder.CreateLoad(
           builder.getInt8Ty(), builder.CreateGEP(builder.getInt8Ty(), watch, index)));
       is_slow = builder.CreateOr(is_slow, builder.CreateIsNotNull(entry));
     }
     builder.SetInsertPoint(llvm::SplitBlockAndInsertIfThen(
         is_slow, &at, false, llvm::MDBuilder(at.getContext()).createBranchWeights(1, 1000)));
     builder.SetCurrentDebugLocation(at.getDebugLoc());
+    if (before != nullptr && HookName(*before) == "restate") {
+      before->removeFromParent();
+      builder.Insert(before);
+    }
     hooks_.Call(builder, "load", {address, hooks_.Word(bytes), place});
   }
 
@@ -300,8 +297,7 @@ class FunctionHooker {
     if (HookName(call) == "reached") {
       llvm::Value* flag = builder.CreateGEP(builder.getInt8Ty(), call.getArgOperand(0),
                                             hooks_.Word(offsetof(Place, reached)));
-      builder.CreateStore(builder.getInt8(1), flag)
-          ->setMetadata("nosanitize", llvm::MDNode::get(call.getContext(), {}));
+      Unsanitized(builder.CreateStore(builder.getInt8(1), flag));
       call.eraseFromParent();
       return;
     }

@@ -8,30 +8,40 @@ namespace {
 void GuardCalls(llvm::Module& module, llvm::StringRef hook_name, llvm::StringRef flag_name) {
   llvm::Function* hook = module.getFunction(hook_name);
   if (hook == nullptr) return;
-  llvm::LLVMContext& context = hook->getContext();
-  llvm::Type* byte = llvm::Type::getInt8Ty(context);
-  llvm::Value* flag = module.getOrInsertGlobal(flag_name, byte);
   for (llvm::User* user : llvm::SmallVector<llvm::User*>(hook->users())) {
     auto* call = llvm::dyn_cast<llvm::CallInst>(user);
-    if (call == nullptr || call->getCalledFunction() != hook) continue;
-    llvm::IRBuilder<> builder(call);
-    llvm::LoadInst* is_wanted = builder.CreateLoad(byte, flag);
-    is_wanted->setMetadata("nosanitize", llvm::MDNode::get(context, {}));
-    builder.SetInsertPoint(
-        llvm::SplitBlockAndInsertIfThen(builder.CreateIsNotNull(is_wanted), call, false,
-                                        llvm::MDBuilder(context).createBranchWeights(1, 1000)));
-    call->removeFromParent();
-    builder.Insert(call);
+    if (call != nullptr && call->getCalledFunction() == hook) GuardCall(*call, flag_name);
   }
 }
 
 }  // namespace
+
+llvm::Value* GuardCall(llvm::CallInst& call, llvm::StringRef flag_name) {
+  llvm::IRBuilder<> builder(&call);
+  llvm::BasicBlock* before = call.getParent();
+  llvm::Value* is_wanted = Unsanitized(builder.CreateLoad(
+      builder.getInt8Ty(), call.getModule()->getOrInsertGlobal(flag_name, builder.getInt8Ty())));
+  llvm::Instruction* end = llvm::SplitBlockAndInsertIfThen(
+      builder.CreateIsNotNull(is_wanted), &call, false,
+      llvm::MDBuilder(call.getContext()).createBranchWeights(1, 1000));
+  llvm::BasicBlock* after = call.getParent();
+  builder.SetInsertPoint(end);
+  call.removeFromParent();
+  builder.Insert(&call);
+  if (call.getType()->isVoidTy()) return nullptr;
+  builder.SetInsertPoint(&after->front());
+  llvm::PHINode* result = builder.CreatePHI(call.getType(), 2);
+  result->addIncoming(llvm::Constant::getNullValue(call.getType()), before);
+  result->addIncoming(&call, call.getParent());
+  return result;
+}
 
 void GuardRareHooks(Hooks& hooks) {
   GuardCalls(hooks.module(), "crashline_rt_loop", "crashline_rt_is_overdue");
   GuardCalls(hooks.module(), "crashline_rt_lap", "crashline_rt_is_logged");
   GuardCalls(hooks.module(), "crashline_rt_barrier", "crashline_rt_is_logged");
   GuardCalls(hooks.module(), "crashline_rt_mark", "crashline_rt_wants_marks");
+  GuardCalls(hooks.module(), "crashline_rt_restate", kRestatesSymbol);
 }
 
 }  // namespace crashline::pass

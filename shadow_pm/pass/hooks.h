@@ -61,6 +61,17 @@ inline bool HasPrefix(llvm::StringRef text, llvm::StringRef prefix) {
   return text.take_front(prefix.size()) == prefix;
 }
 
+// Whether a sanitizer or a hook added it, so that it is none of the target's accesses.
+inline bool IsSanitizers(const llvm::Instruction& instruction) {
+  return instruction.getMetadata("nosanitize") != nullptr;
+}
+
+template <typename Access>
+Access* Unsanitized(Access* access) {
+  access->setMetadata("nosanitize", llvm::MDNode::get(access->getContext(), {}));
+  return access;
+}
+
 // The name of the function called; empty for an indirect call.
 llvm::StringRef CalleeName(const llvm::CallBase& call);
 llvm::Function* Callee(const llvm::CallBase& call);

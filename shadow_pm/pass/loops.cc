@@ -71,10 +71,6 @@ bool IsInduction(const llvm::Value* value) {
                       [phi](const llvm::Value* next) { return Incremented(next) == phi; });
 }
 
-bool IsSanitizers(const llvm::Instruction& instruction) {
-  return instruction.getMetadata("nosanitize") != nullptr;
-}
-
 // Whether it adds to a word, and nothing else sees what was there.
 bool IsTally(const llvm::Instruction& write) {
   if (const auto* update = llvm::dyn_cast<llvm::AtomicRMWInst>(&write))

@@ -44,7 +44,7 @@ void Register(llvm::PassBuilder& builder) {
   builder.registerOptimizerLastEPCallback([](llvm::ModulePassManager& passes, auto... /*level*/) {
     passes.addPass(RunSteps<AddNativeTwins, ExposeProcessState>());
     AddEdgeCounters(passes);
-    passes.addPass(RunSteps<MarkLoops, HookAccesses, GuardRareHooks>());
+    passes.addPass(RunSteps<MarkLoops, MarkLiveValues, HookAccesses, GuardRareHooks>());
   });
 }
 

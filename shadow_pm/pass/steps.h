@@ -28,9 +28,12 @@ bool IsNativeTwin(const llvm::Function& function);
 void ExposeProcessState(Hooks& hooks);
 // Shows the runtime what decides each loop, so that it can tell an endless one and a wait.
 void MarkLoops(Hooks& hooks);
+void MarkLiveValues(Hooks& hooks);
 void HookAccesses(Hooks& hooks);
 // Skips each call of a hook that only some runs need, unless the runtime's flag for it is set.
 void GuardRareHooks(Hooks& hooks);
+// The same for one call. Returns its result, which is 0 where it is skipped.
+llvm::Value* GuardCall(llvm::CallInst& call, llvm::StringRef flag_name);
 
 }  // namespace crashline::pass
 

@@ -19,14 +19,14 @@ add_dependencies(heap_test targets-O2 faults)
 
 crashline_add_test(
   explorer_test
-  SOURCES explorer/explorer_test.cc
+  SOURCES explorer/crew_test.cc explorer/explorer_test.cc
   USES crashline_harness
-  TARGETS targets/lock_free.cc "${PROJECT_SOURCE_DIR}/structures/harris_durable.cc"
+  TARGETS targets/lock_free.cc targets/hard_to_reduce.cc "${PROJECT_SOURCE_DIR}/structures/harris_durable.cc"
           "${PROJECT_SOURCE_DIR}/structures/link_free_basic.cc")
 
 crashline_add_test(
   depth_first_test OPTIMIZED
-  SOURCES explorer/depth_first_test.cc
+  SOURCES explorer/depth_first_test.cc explorer/reductions_test.cc
   USES crashline_harness
   TARGETS targets/random_programs.cc)
 

@@ -114,8 +114,11 @@ TEST_P(DepthFirstTest, JudgesEachImageAsStrictlyAsASearchOfEveryStep) {
   for (int seed = 0; seed < kPrograms; ++seed) {
     Random random(seed);
     const Scenario calls = RandomScenario(random);
-    const Collector reduced = Collect(*chain, calls, {});
-    const Collector full = Collect(*chain, calls, {.steps = false, .workloads = false});
+    // The specification sees no results, and the collector reads no image.
+    const Collector reduced = Collect(*chain, calls, {.histories = false, .lookalikes = false});
+    Reductions states_alone = Reductions::None();
+    states_alone.states = true;
+    const Collector full = Collect(*chain, calls, states_alone);
     EXPECT_TRUE(Covers(reduced, full)) << "lost an outcome with seed " << seed;
     EXPECT_TRUE(Covers(full, reduced)) << "invented an outcome with seed " << seed;
     reduced_executions += reduced.executions;

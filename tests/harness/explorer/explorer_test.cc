@@ -35,6 +35,9 @@ class Collector final : public Judge {
   uint64_t executions = 0;
 };
 
+// The collector reads neither images nor the oracle; see reductions_test.cc for the other two.
+constexpr Reductions kKeepingImages = {.histories = false, .lookalikes = false};
+
 struct Comparison {
   const char* target;
   const char* dropped;
@@ -42,8 +45,7 @@ struct Comparison {
   bool keeps_states;  // Without it the lists have billions of schedules.
 };
 
-Collector Collect(const Comparison& comparison, Reductions reductions, Shard shard = {},
-                  Shard job = {}) {
+Collector Collect(const Comparison& comparison, Reductions reductions, Shard shard = {}) {
   Settings settings = {*FindTarget(comparison.target)};
   if (*comparison.dropped != '\0') settings.placement[comparison.dropped] = Treatment::kDrop;
   const std::unique_ptr<Chain> chain = *Chain::Create(settings);
@@ -52,7 +54,6 @@ Collector Collect(const Comparison& comparison, Reductions reductions, Shard sha
   const absl::StatusOr<Exploration> exploration =
       Explore(runner, {.bounds = comparison.bounds,
                        .shard = shard,
-                       .job = job,
                        .reductions = reductions,
                        .on_finding = [](const Finding&) { return true; }});
   EXPECT_EQ(exploration->gap, "");
@@ -63,9 +64,10 @@ Collector Collect(const Comparison& comparison, Reductions reductions, Shard sha
 class ReductionTest : public testing::TestWithParam<Comparison> {};
 
 TEST_P(ReductionTest, LosesNoOutcome) {
-  const Collector reduced = Collect(GetParam(), {});
-  const Collector full =
-      Collect(GetParam(), {.states = GetParam().keeps_states, .steps = false, .workloads = false});
+  const Collector reduced = Collect(GetParam(), kKeepingImages);
+  Reductions few = Reductions::None();
+  few.states = GetParam().keeps_states;
+  const Collector full = Collect(GetParam(), few);
   EXPECT_EQ(reduced.images, full.images);
   EXPECT_EQ(reduced.failing_images, full.failing_images);
   EXPECT_EQ(reduced.results, full.results);
@@ -89,12 +91,12 @@ INSTANTIATE_TEST_SUITE_P(
       return test::Identifier(info.param.target) + "_" + std::to_string(info.index);
     });
 
-TEST(ExplorerTest, ShardsAndJobsTogetherLoseNoOutcome) {
+TEST(ExplorerTest, ShardsTogetherLoseNoOutcome) {
   const Comparison search = {"link-free-basic", "found.curr", {2, 3, 2, 2}, true};
-  const Collector whole = Collect(search, {});
+  const Collector whole = Collect(search, kKeepingImages);
   Collector joined;
   for (int index = 0; index < 6; ++index) {
-    Collector part = Collect(search, {}, {index % 3, 3}, {index / 3, 2});
+    Collector part = Collect(search, kKeepingImages, {index, 6});
     EXPECT_LT(part.executions, whole.executions / 2);
     EXPECT_LT(part.results.size(), whole.results.size());
     joined.images.merge(part.images);
@@ -104,6 +106,41 @@ TEST(ExplorerTest, ShardsAndJobsTogetherLoseNoOutcome) {
   EXPECT_EQ(joined.images, whole.images);
   EXPECT_EQ(joined.failing_images, whole.failing_images);
   EXPECT_EQ(joined.results, whole.results);
+}
+
+// What the search finds, if it covers its bounds.
+std::optional<Stop::Kind> KindFound(const char* target, Bounds bounds) {
+  const std::unique_ptr<Chain> chain = *Chain::Create({*FindTarget(target)});
+  Judge judge;
+  ScenarioRunner runner(*chain, judge);
+  const Exploration exploration = *Explore(runner, {.bounds = bounds});
+  if (exploration.finding) return exploration.finding->stop.kind;
+  EXPECT_EQ(exploration.gap, "");
+  return std::nullopt;
+}
+
+TEST(ExplorerTest, CrashesDifferInWhatOnlyALaterCallReads) {
+  EXPECT_EQ(KindFound("litter", {1, 3, 2, 1}), std::nullopt);
+  EXPECT_EQ(KindFound("litter/broken", {1, 2, 2, 1}), Stop::Kind::kAbort);
+}
+
+TEST(ExplorerTest, TheProbeDoesNotDecideWhatACrashLeftOpen) {
+  EXPECT_EQ(KindFound("undecided", {1, 4, 2, 1}), std::nullopt);
+}
+
+TEST(ExplorerTest, ARunThatComesRoundToItsOwnStateGoesOnUntilItHangs) {
+  EXPECT_EQ(KindFound("standoff", {2, 2, 1, 0}), std::nullopt);
+  EXPECT_EQ(KindFound("standoff/broken", {2, 2, 1, 0}), Stop::Kind::kHang);
+}
+
+TEST(ExplorerTest, ThreadsWithOtherCallsStartInEitherOrder) {
+  EXPECT_EQ(KindFound("overtaken", {2, 2, 1, 0}), std::nullopt);
+  EXPECT_EQ(KindFound("overtaken/broken", {2, 2, 1, 0}), Stop::Kind::kAbort);
+}
+
+TEST(ExplorerTest, ASpecificationsOwnProbeIsAsked) {
+  EXPECT_EQ(KindFound("own-probe", {1, 2, 2, 1}), std::nullopt);
+  EXPECT_EQ(KindFound("own-probe/broken", {1, 2, 2, 1}), Stop::Kind::kIllegalResult);
 }
 
 using ExploreCommandTest = test::ProgramTest;
@@ -127,6 +164,29 @@ TEST_F(ExploreCommandTest, JobsAndReductionsDoNotChangeTheVerdict) {
                   1)["calls"],
               2);
   }
+}
+
+TEST_F(ExploreCommandTest, AnyNumberOfJobsMakesTheSameSearch) {
+  const auto search = [this](const char* jobs) {
+    auto result = CrashlineJson({"explore", "link-free", "--crashes", "2", "--jobs", jobs}, 0);
+    result.erase("seconds");
+    return result;
+  };
+  const nlohmann::json alone = search("1");
+  EXPECT_EQ(search("2"), alone);
+  EXPECT_EQ(search("5"), alone);
+}
+
+TEST_F(ExploreCommandTest, AnyNumberOfJobsFindsTheSameCase) {
+  const auto find = [this](const char* jobs) {
+    return CrashlineJson({"explore", "link-free", "--drop", "contains.deleted", "--threads", "3",
+                          "--calls", "4", "--no-shrink", "--jobs", jobs},
+                         1)["case"];
+  };
+  // A case is named by its content.
+  const nlohmann::json alone = find("1");
+  EXPECT_EQ(find("2"), alone);
+  EXPECT_EQ(find("7"), alone);
 }
 
 TEST_F(ExploreCommandTest, NoJobSkipsAnOrderOfThreadsThatTheTargetTellsApart) {

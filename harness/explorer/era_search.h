@@ -1,0 +1,109 @@
+#ifndef CRASHLINE_HARNESS_EXPLORER_ERA_SEARCH_H_
+#define CRASHLINE_HARNESS_EXPLORER_ERA_SEARCH_H_
+
+#include <cstdint>
+#include <vector>
+
+#include "absl/container/flat_hash_set.h"
+#include "absl/functional/function_ref.h"
+#include "harness/explorer/depth_first.h"
+#include "harness/explorer/job.h"
+#include "harness/explorer/likeness.h"
+
+namespace crashline::harness {
+
+// Searches eras within a task: all schedules, crash points and images of some workloads.
+class EraSearch {
+ public:
+  // A way to a crash that no earlier round has had: one more era after the start `parent`.
+  struct Crashed {
+    static void Pack(auto& self, auto& packer) {
+      auto& [workload, schedule, crash, layout] = self.era;
+      packer(self.hash, self.parent, workload, schedule.script, schedule.fingerprint, crash.kind,
+             crash.moment, crash.losses, layout);
+    }
+
+    uint64_t hash = 0;
+    size_t parent = 0;
+    Era era;
+  };
+
+  // What one round hands on to the next.
+  struct Lessons {
+    static void Pack(auto& self, auto& packer) {
+      packer(self.tells_threads_apart, self.racy_places, self.crashes);
+    }
+
+    bool tells_threads_apart = false;
+    std::vector<const Place*> racy_places;
+    std::vector<Crashed> crashes;
+  };
+
+  // Calls its argument with each workload while that says to go on, and returns whether it did.
+  using Workloads = absl::FunctionRef<bool(absl::FunctionRef<bool(const Workload&)>)>;
+
+  struct Eras {
+    const Scenario& start;
+    size_t start_index;
+    Workloads workloads;
+    bool may_crash;
+    bool may_go_on;  // After that crash.
+  };
+
+  // `known_crashes` has the hashes of those that earlier rounds have had.
+  EraSearch(ScenarioRunner& runner, const ExploreOptions& options, Job& job,
+            const absl::flat_hash_set<uint64_t>& known_crashes);
+  ~EraSearch() { chain_.RemoveObserver(&chooser_); }
+
+  // Forgets all else, so that a task goes the same way in any job.
+  void BeginTask(const Lessons& known);
+  Lessons EndTask();
+
+  // False if the search is over.
+  bool Search(const Eras& eras);
+  // The same, for eras that do not crash. It skips them if `passed` covers their start, and else
+  // adds that.
+  bool SearchUnlessCovered(const Eras& eras, const Likeness& likeness, Lookalikes& passed);
+  Likeness LikenessOf(const Scenario& start);
+  bool skipped_orders() const { return chooser_.skipped_orders(); }
+
+ private:
+  bool SearchLayouts(const Workload& workload);
+  bool SearchSchedules(const Workload& workload);
+  bool GoTo(const Scenario& start);
+  bool GoToStart();
+  bool JudgeRun(int calls, bool finished);
+  bool JudgeIfNew(Moment point, int calls);
+  bool JudgePoint(Moment point);
+  bool NoteCrash();
+  bool Settle();
+
+  ScenarioRunner& runner_;
+  Chain& chain_;
+  Judge& judge_;
+  const ExploreOptions& options_;
+  Job& job_;
+  const absl::flat_hash_set<uint64_t>& known_crashes_;
+  DepthFirstChooser chooser_;
+  shadow::ImageSearch search_;
+
+  // Of the task.
+  bool tells_threads_apart_ = false;
+  size_t known_racy_places_ = 0;
+  std::vector<Crashed> crashes_;
+  absl::flat_hash_set<uint64_t> seen_crashes_;
+
+  // Of the eras.
+  const Eras* eras_ = nullptr;
+  WordsRead* words_read_ = nullptr;  // If set, the start is narrowed.
+  bool is_at_start_ = false;
+  bool must_forget_ = false;
+  absl::flat_hash_set<uint64_t, AlreadyMixed> seen_points_;
+  uint64_t given_layout_ = 0;  // By an earlier era or the fixed calls, or 0.
+  uint64_t layout_ = 0;
+  bool layout_matters_ = false;
+};
+
+}  // namespace crashline::harness
+
+#endif  // CRASHLINE_HARNESS_EXPLORER_ERA_SEARCH_H_
