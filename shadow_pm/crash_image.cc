@@ -10,10 +10,37 @@ void CrashImage::Attach(const PersistLog& log) {
   log_ = &log;
   position_ = 0;
   uncertain_.clear();
+  versions_.clear();
   ranges_.assign(log.cells().size(), Range());
   std::for_each(log.stores().rbegin(), log.stores().rend(),
                 [](const Piece& piece) { piece.Undo(); });
   content_ = origin_;
+}
+
+void CrashImage::KeepVersions() {
+  constexpr size_t kMostStores = 1024;
+  const auto is_plain = [this](const Piece& piece) {
+    return !piece.begins_change && log_->CellBytesAt(piece.address) == kLineBytes;
+  };
+  if (!versions_.empty() || log_->binds_cells() || log_->stores().size() > kMostStores ||
+      !std::ranges::all_of(log_->stores(), is_plain))
+    return;
+  first_versions_.clear();
+  for (CellId cell = 0; cell < ranges_.size(); ++cell) {
+    first_versions_.push_back(versions_.size());
+    const uint32_t kept = ranges_[cell].kept;
+    const uintptr_t line = log_->cells()[cell].address;
+    const ContentHash content = content_;
+    for (uint32_t length = 0; length <= log_->cells()[cell].stores.size(); ++length) {
+      Move(cell, length);
+      Version& version = versions_.emplace_back();
+      std::memcpy(version.bytes.data(), reinterpret_cast<const void*>(line), kLineBytes);
+      version.content.Follow(content, content_);
+      version.line = line;
+      version.kept = ranges_[cell].kept;
+    }
+    CopyVersion(cell, kept);
+  }
 }
 
 void CrashImage::SeekTo(size_t events) {
@@ -56,7 +83,7 @@ void CrashImage::Rewind(size_t stores) {
     ranges_[cell].durable = ranges_[cell].visible = 0;
     if (ranges_[cell].kept == length) continue;
     FollowNeeds({cell, length});
-    Move(cell, length);
+    versions_.empty() ? Move(cell, length) : CopyVersion(cell, length);
   }
   position_ = 0;
 }
@@ -95,6 +122,7 @@ void CrashImage::Change(CellId cell, uint32_t length) {
 
 // As Keep, for a caller that sees to the order of all cells itself.
 void CrashImage::Adjust(CellId cell, uint32_t length) {
+  if (!versions_.empty()) return CopyVersion(cell, length);
   if (ranges_[cell].kept == length) return;
   log_->TiesOf(cell).empty() ? Move(cell, length) : Change(cell, length);
 }

@@ -1,7 +1,9 @@
 #ifndef CRASHLINE_SHADOW_PM_CRASH_IMAGE_H_
 #define CRASHLINE_SHADOW_PM_CRASH_IMAGE_H_
 
+#include <array>
 #include <cstdint>
+#include <cstring>
 #include <functional>
 #include <utility>
 #include <vector>
@@ -22,6 +24,9 @@ class CrashImage {
 
   // Memory must hold all stores of `log`, which must not change from now on.
   void Attach(const PersistLog& log);
+  // Just after that, if many images will follow: keeps each version of each line, where the log
+  // allows it. A change is then one copy.
+  void KeepVersions();
   // No image will lose a store for which this is true, given its index. It may be empty.
   void set_spared(std::function<bool(uint32_t store)> is_spared) {
     is_spared_ = std::move(is_spared);
@@ -34,6 +39,7 @@ class CrashImage {
   // `length` must lie within the cell's range. An atomic store is kept whole, and
   // other cells change as the log's ties and order demand.
   void Keep(CellId cell, uint32_t length) {
+    if (!versions_.empty()) return CopyVersion(cell, length);
     if (ranges_[cell].kept != length) Change(cell, length);
   }
   // The same, but it returns each cell that changed with what it kept before, for TakeBack.
@@ -53,6 +59,19 @@ class CrashImage {
   const ContentHash& content() const { return content_; }
 
  private:
+  struct Version {
+    std::array<char, kLineBytes> bytes;
+    ContentHash content;
+    uintptr_t line;
+    uint32_t kept;
+  };
+
+  void CopyVersion(CellId cell, uint32_t length) {
+    const Version* const versions = &versions_[first_versions_[cell]];
+    const Version& to = versions[length];
+    content_.Follow(versions[std::exchange(ranges_[cell].kept, to.kept)].content, to.content);
+    std::memcpy(reinterpret_cast<void*>(to.line), to.bytes.data(), kLineBytes);
+  }
   void MakeDurable(Prefix prefix);
   void Change(CellId cell, uint32_t length);
   void FollowNeeds(Prefix wanted);
@@ -71,6 +90,8 @@ class CrashImage {
   std::vector<Range> ranges_;
   std::vector<CellId> uncertain_;
   std::vector<Prefix>* moved_ = nullptr;  // During KeepForNow.
+  std::vector<Version> versions_;         // By cell, and then by length.
+  std::vector<uint32_t> first_versions_;  // By cell.
   ContentHash origin_;
   ContentHash content_;
 };

@@ -73,8 +73,10 @@ class ContentHash {
  public:
   void Apply(const Piece& piece) { sum_ += Change(piece); }
   void Undo(const Piece& piece) { sum_ -= Change(piece); }
+  // Makes the same change as led from one to the other.
+  void Follow(const ContentHash& from, const ContentHash& to) { sum_ += to.sum_ - from.sum_; }
   uint64_t value() const {
-    return Mix(static_cast<uint64_t>(sum_), static_cast<uint64_t>(sum_ >> 64));
+    return Mix(static_cast<uint64_t>(sum_) + static_cast<uint64_t>(sum_ >> 64) * kGoldenRatio);
   }
 
  private:

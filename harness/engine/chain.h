@@ -223,6 +223,7 @@ class Chain {
   bool is_watching_ = false;
   bool has_recovered_ = false;
   uint64_t history_serial_ = 0;
+  uint64_t images_ = 0;
   std::optional<Finding> failure_;
   std::optional<Stop> cut_short_;  // Whatever is found after it counts for nothing.
   Counts counts_;

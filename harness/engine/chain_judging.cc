@@ -17,6 +17,8 @@ using Phase = Finding::Phase;
 constexpr int kMostCallsJudgedWhole = 12;
 constexpr uint32_t kMostKeysJudgedWhole = 64;
 
+constexpr uint64_t kImagesBetweenClocks = 16;
+
 absl::Status ErrorOf(const Stop& cut_short) {
   const std::string where =
       cut_short.place == nullptr
@@ -80,7 +82,9 @@ bool Chain::JudgeLive() {
 }
 
 bool Chain::JudgeImage(std::vector<shadow::CellId>* read) {
-  if (!HasTime()) return false;
+  // A long recovery looks at the clock itself, unless it is in uninstrumented code.
+  const bool asks_time = ++images_ % kImagesBetweenClocks == 0 || process_.foreign().calls() != 0;
+  if (asks_time ? !HasTime() : was_cut_short()) return false;
   // The heap's addresses, and so perhaps the outcome, depend on the era.
   const uint64_t hash = image().content().value() + depth_;
   const OutcomeCache::Image* known = outcomes_.Find(hash, read != nullptr);
@@ -94,7 +98,7 @@ bool Chain::JudgeImage(std::vector<shadow::CellId>* read) {
     const bool passes = RecoverAndProbe();
     process_.set_words_read(nullptr);
     if (!passes) {
-      const std::vector<shadow::CellId>& cells = process_.watch().cells_read();
+      const absl::Span<const shadow::CellId> cells = process_.watch().cells_read();
       if (read != nullptr) read->insert(read->end(), cells.begin(), cells.end());
       // It may have met a cause that is taken for mended.
       return !has_failed();

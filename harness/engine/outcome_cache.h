@@ -4,9 +4,9 @@
 #include <cstdint>
 #include <vector>
 
-#include "absl/container/flat_hash_map.h"
 #include "absl/types/span.h"
 #include "harness/engine/probe.h"
+#include "harness/engine/stamped_table.h"
 #include "harness/process/words_read.h"
 #include "oracles/history.h"
 #include "shadow_pm/persist_log.h"
@@ -33,8 +33,8 @@ class OutcomeCache {
   };
 
   void Clear() {
-    Empty(images_);
-    Empty(outcome_indices_);
+    images_.Clear();
+    outcome_indices_.Clear();
     outcomes_.clear();
     answers_.clear();
     reads_.clear();
@@ -48,16 +48,15 @@ class OutcomeCache {
   }
 
   const Image* Find(uint64_t image_hash, bool needs_reads) const {
-    const auto found = images_.find(image_hash);
-    return found == images_.end() || (needs_reads && found->second.log_serial != log_serial_)
-               ? nullptr
-               : &found->second;
+    const Image* image = images_.Find(image_hash);
+    return image != nullptr && needs_reads && image->log_serial != log_serial_ ? nullptr : image;
   }
 
   const Image& Add(uint64_t image_hash, const Probe& probe, absl::Span<const shadow::CellId> reads,
                    const WordsRead* words) {
-    const auto [index, is_new] = outcome_indices_.try_emplace(probe.hash(), outcomes_.size());
+    const auto [index, is_new] = outcome_indices_.Add(probe.hash());
     if (is_new) {
+      *index = outcomes_.size();
       const uint32_t first = answers_.size();
       probe.AppendAnswers(answers_);
       outcomes_.push_back({first, static_cast<uint32_t>(answers_.size() - first)});
@@ -65,9 +64,9 @@ class OutcomeCache {
     const uint32_t first_read = reads_.size();
     reads_.insert(reads_.end(), reads.begin(), reads.end());
     if (words != nullptr) words_.push_back(*words);
-    return images_[image_hash] = {index->second, first_read, static_cast<uint32_t>(reads.size()),
-                                  log_serial_,
-                                  words == nullptr ? 0 : static_cast<uint32_t>(words_.size() - 1)};
+    return *images_.Add(image_hash).first = {
+               *index, first_read, static_cast<uint32_t>(reads.size()), log_serial_,
+               words == nullptr ? 0 : static_cast<uint32_t>(words_.size() - 1)};
   }
 
   Outcome& OutcomeOf(const Image& image) { return outcomes_[image.outcome]; }
@@ -83,17 +82,8 @@ class OutcomeCache {
   }
 
  private:
-  // clear() would give the table's memory back, and the next era would grow it
-  // again step by step.
-  template <typename Map>
-  static void Empty(Map& map) {
-    const size_t size = map.size();
-    map.clear();
-    map.reserve(std::min<size_t>(size, 1024));
-  }
-
-  absl::flat_hash_map<uint64_t, Image, AlreadyMixed> images_;
-  absl::flat_hash_map<uint64_t, uint32_t, AlreadyMixed> outcome_indices_;
+  StampedTable<Image> images_;
+  StampedTable<uint32_t> outcome_indices_;
   std::vector<Outcome> outcomes_;
   std::vector<oracle::Completed> answers_;
   std::vector<shadow::CellId> reads_;

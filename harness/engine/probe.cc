@@ -26,6 +26,32 @@ void SortOut(std::vector<uint64_t>& keys) {
   keys.erase(std::unique(keys.begin(), keys.end()), keys.end());
 }
 
+// A cheaper step of a hash than Mix, after wyhash (Wang Yi).
+uint64_t Fold(uint64_t hash, uint64_t value) {
+  const __uint128_t product = __uint128_t{(hash ^ value) + kGoldenRatio} * Mix(1);
+  return static_cast<uint64_t>(product) ^ static_cast<uint64_t>(product >> 64);
+}
+
+// What goes round each call: on a real thread, in a run that somebody sees, and in any other.
+struct NativeBrackets {
+  void Begin(const Call& /*call*/) const {}
+  void End(const Call& /*call*/, Result /*result*/) const {}
+};
+
+struct SeenBrackets {
+  void Begin(const Call& call) const { process.BeginCall(call); }
+  void End(const Call& call, Result result) const { process.EndCall(call, result); }
+
+  Process& process;
+};
+
+struct UnseenBrackets {
+  void Begin(const Call& /*call*/) const { process.BeginUnseenCall(); }
+  void End(const Call& /*call*/, Result /*result*/) const { process.foreign().LeaveIfRunning(); }
+
+  Process& process;
+};
+
 }  // namespace
 
 void CollectMembersInto(Members* members) { collected_members = members; }
@@ -119,10 +145,13 @@ void Probe::PlanKeyed() {
 }
 
 bool Probe::IsWanted(size_t step) const {
-  if (step < first_fill_ || step >= end_of_fill_) return true;
-  const auto key = std::lower_bound(seen_keys_.begin(), seen_keys_.end(), plan_[step].args[0]);
-  const Result first = answers_[first_look_ + (key - seen_keys_.begin())].result;
-  return first == Result::Null() || first == Result::Bool(false);
+  const size_t index =
+      seen_keys_.size() == keys_.size()
+          ? step - first_fill_
+          : std::ranges::lower_bound(seen_keys_, plan_[step].args[0]) - seen_keys_.begin();
+  const Answer& first = answers_[first_look_ + index];
+  return first.value == 0 &&
+         (first.kind == Result::Kind::kNull || first.kind == Result::Kind::kBool);
 }
 
 void Probe::PlanUserSpec() {
@@ -148,74 +177,95 @@ void Probe::AddForEachKey(uint32_t operation, const std::vector<uint64_t>& keys)
 }
 
 bool Probe::Run(void* object, bool checks_invariant) {
-  answers_.clear();
+  Process* process = Process::current();
+  if (process == nullptr) return Run(object, checks_invariant, NativeBrackets());
+  return process->is_logged() || process->is_observed()
+             ? Run(object, checks_invariant, SeenBrackets{*process})
+             : Run(object, checks_invariant, UnseenBrackets{*process});
+}
+
+template <typename Brackets>
+bool Probe::Run(void* object, bool checks_invariant, Brackets brackets) {
   members_.clear();
   CollectMembersInto(&members_);
-  uint64_t hash = 0;
   if (checks_invariant && is_whole_ && functions_.invariant != nullptr &&
-      Ask(object, {kInvariantOperation, {}}).value() == 0)
+      Ask(object, {kInvariantOperation, {}}, brackets).value() == 0)
     return false;
-  const bool is_queue =
-      !plan_.empty() && plan_[0].operation == oracle::kDequeue && target_.is_queue();
-  const int64_t most_dequeues = int64_t{kMaxDequeues} + prefill_ + warm_up_.inserts;
-  for (const Call& call : plan_) {
-    if (!IsWanted(&call - plan_.data())) continue;
-    int64_t repeats = is_queue && call.operation == oracle::kDequeue ? most_dequeues : 0;
-    Result result;
-    do {
-      result = Ask(object, call);
-      oracle::Completed& answer = answers_.emplace_back();
-      answer.call = call;
-      answer.result = result;
-      hash = Mix(hash + result.value()) + static_cast<int>(result.kind());
-    } while (repeats-- > 0 && result.kind() == Result::Kind::kNumber);
+  const auto steps = static_cast<uint32_t>(plan_.size());
+  const bool is_queue = steps != 0 && plan_[0].operation == oracle::kDequeue && target_.is_queue();
+  // A plan for a queue dequeues twice at most.
+  const size_t most_dequeues = is_queue ? size_t{kMaxDequeues} + prefill_ + warm_up_.inserts : 0;
+  if (answers_.size() < steps + 2 * most_dequeues) answers_.resize(steps + 2 * most_dequeues);
+  Answer* next = answers_.data();
+  uint64_t hash = 0;
+  const auto ask = [&](uint32_t step) {
+    const Result result = Ask(object, plan_[step], brackets);
+    *next++ = {step, result.kind(), result.value()};
+    hash = Fold(hash + static_cast<int>(result.kind()) * kGoldenRatio, result.value());
+    return result.kind();
+  };
+  for (uint32_t step = 0; step < steps; ++step) {
+    if (step < end_of_fill_ && step >= first_fill_ && !IsWanted(step)) continue;
+    if (!is_queue || plan_[step].operation != oracle::kDequeue) {
+      ask(step);
+      continue;
+    }
+    for (size_t left = most_dequeues; ask(step) == Result::Kind::kNumber && left > 0;) --left;
   }
-  for (const auto& [key, value] : members_) hash = Mix(hash + key) + value;
-  hash_ = hash;
+  answer_count_ = next - answers_.data();
+  for (const auto& [key, value] : members_) hash = Fold(Fold(hash, key), value);
+  hash_ = Mix(hash);
   return true;
 }
 
-[[gnu::always_inline]] inline Result Probe::Ask(void* object, const Call& call) {
-  Process* process = Process::current();
-  if (process != nullptr) process->BeginCall(call);
+template <typename Brackets>
+[[gnu::always_inline]] inline Result Probe::Ask(void* object, const Call& call, Brackets brackets) {
+  brackets.Begin(call);
   Result result;
-  if (call.operation == kMembersOperation) {
+  if (call.operation < kInvariantOperation) [[likely]] {
+    result = functions_.calls[call.operation](object, call.operation, call.args[0], call.args[1]);
+  } else if (call.operation == kMembersOperation) {
     functions_.members(object);
     result = Result::Number(members_.size());
-  } else if (call.operation == kInvariantOperation) {
-    result = Result::Bool(functions_.invariant(object));
   } else {
-    result = functions_.calls[call.operation](object, call.operation, call.args[0], call.args[1]);
+    result = Result::Bool(functions_.invariant(object));
   }
-  if (process != nullptr) process->EndCall(call, result);
+  brackets.End(call, result);
   return result;
+}
+
+Result Probe::Answer::result() const {
+  return kind == Result::Kind::kNumber ? Result::Number(value)
+         : kind == Result::Kind::kBool ? Result::Bool(value != 0)
+         : kind == Result::Kind::kNull ? Result::Null()
+                                       : Result();
 }
 
 void Probe::AppendAnswers(std::vector<oracle::Completed>& answers,
                           std::vector<bool>* is_from_members) const {
   const bool has_values = functions_.members_have_values && &target_.spec() == &oracle::Map();
   auto listed = members_.begin();
-  absl::flat_hash_set<uint64_t>& seen = listed_keys_;
-  for (const oracle::Completed& answer : answers_) {
-    if (answer.call.operation != kMembersOperation) {
-      answers.push_back(answer);
+  for (const Answer& answer : absl::MakeSpan(answers_.data(), answer_count_)) {
+    const Call& call = plan_[answer.step];
+    if (call.operation != kMembersOperation) {
+      answers.push_back({call, answer.result()});
     } else {
       const auto first =
-          std::exchange(listed, members_.begin() + static_cast<ptrdiff_t>(answer.result.value()));
-      seen.clear();
+          std::exchange(listed, members_.begin() + static_cast<ptrdiff_t>(answer.value));
+      listed_keys_.Clear();
       for (auto member = first; member != listed; ++member) {
         // A second entry for a key may be one that no call ever sees.
-        if (!seen.insert(member->first).second) continue;
+        if (!listed_keys_.Add(Mix(member->first)).second) continue;
         answers.push_back({{has_values ? oracle::kGet : oracle::kContains, {member->first}},
                            has_values ? Result::Number(member->second) : Result::Bool(true)});
       }
       for (const uint64_t key : seen_keys_) {
-        if (!seen.contains(key))
+        if (listed_keys_.Find(Mix(key)) == nullptr)
           answers.push_back({{oracle::kContains, {key}}, Result::Bool(false)});
       }
     }
     if (is_from_members != nullptr)
-      is_from_members->resize(answers.size(), answer.call.operation == kMembersOperation);
+      is_from_members->resize(answers.size(), call.operation == kMembersOperation);
   }
 }
 

@@ -5,7 +5,7 @@
 #include <utility>
 #include <vector>
 
-#include "absl/container/flat_hash_set.h"
+#include "harness/engine/stamped_table.h"
 #include "harness/scenario/scenario.h"
 #include "harness/scenario/target.h"
 #include "oracles/history.h"
@@ -46,12 +46,23 @@ class Probe {
                      std::vector<bool>* is_from_members = nullptr) const;
 
  private:
+  struct Answer {
+    uint32_t step;  // Of the plan.
+    Result::Kind kind;
+    uint64_t value;
+
+    Result result() const;
+  };
+
   void PlanCalls();
   void PlanKeyed();
   void PlanUserSpec();
   void AddForEachKey(uint32_t operation, const std::vector<uint64_t>& keys);
   bool IsWanted(size_t step) const;
-  Result Ask(void* object, const Call& call);
+  template <typename Brackets>
+  bool Run(void* object, bool checks_invariant, Brackets brackets);
+  template <typename Brackets>
+  Result Ask(void* object, const Call& call, Brackets brackets);
 
   const Target& target_;
   const internal::TargetInfo& functions_;
@@ -70,10 +81,11 @@ class Probe {
   size_t end_of_fill_ = 0;
 
   // The answer to a Members() is where its list ends in members_.
-  std::vector<oracle::Completed> answers_;
+  std::vector<Answer> answers_;
+  size_t answer_count_ = 0;  // The others are left over.
   Members members_;
   uint64_t hash_ = 0;
-  mutable absl::flat_hash_set<uint64_t> listed_keys_;  // Kept for its capacity.
+  mutable StampedTable<bool> listed_keys_;  // Mixed, which loses nothing.
 };
 
 }  // namespace crashline::harness

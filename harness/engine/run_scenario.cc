@@ -63,7 +63,9 @@ bool ScenarioRunner::VisitCrashPoints(uint64_t seed) {
   Random random(seed);
   const bool is_warm = chain_.warm_up().exists();
   search_.set_max_flips(is_warm ? kFlipsAfterWarmUp : SIZE_MAX);
-  for (const Moment point : chain_.SampleCrashPoints(random)) {
+  const std::vector<Moment>& points = chain_.SampleCrashPoints(random);
+  chain_.image().KeepVersions();
+  for (const Moment point : points) {
     if (!chain_.AdvanceTo(point)) return false;
     chain_.NoteCrashPoint();
     const Coverage coverage =

@@ -20,6 +20,9 @@ namespace crashline::harness {
 // store buffers; in a quick one they are only noted, to be undone.
 class Accesses final : public shadow::ShadowMemory::Listener {
  public:
+  // What a store counts as towards the budget of steps; it bounds the logs' size.
+  static constexpr int64_t kStoreCost = 8;
+
   Accesses(Machine& machine, StateHash& state, Flushes& flushes, HeapBlocks& heap, LockWords& locks,
            Files& files, const Settings& settings)
       : machine_(machine),
@@ -36,7 +39,8 @@ class Accesses final : public shadow::ShadowMemory::Listener {
   Sharing& sharing() { return sharing_; }
   StoreMover& mover() { return mover_; }
   // From then on, it is also a fault to touch the heap of an earlier process.
-  void set_watcher(StoreWatcher* watcher) { watcher_ = watcher; }
+  void set_watcher(StoreWatcher* watcher) { watcher_ = watcher, unhindered_thread = nullptr; }
+  bool has_watcher() const { return watcher_ != nullptr; }
   // See Settings.
   const std::vector<const Place*>& added_before() const { return added_before_; }
   void set_added_before(std::vector<const Place*> places) { added_before_ = std::move(places); }
@@ -48,21 +52,6 @@ class Accesses final : public shadow::ShadowMemory::Listener {
   // The target writes memory itself, between these two.
   void BeforeWrite(uintptr_t address, size_t size, WriteKind kind, const Place* place,
                    bool is_tally = false);
-  // Takes the place of both for the usual store of a quick run, and calls nothing. False if this
-  // is not one.
-  [[gnu::always_inline]] bool NoteQuickStore(uintptr_t address, size_t size, const Place* place) {
-    Thread& thread = machine_.scheduler.running();
-    const bool is_plain_memory =
-        kHeap.Contains(address) || kPool.Contains(address) ||
-        (kPersistentHeap.Contains(address) && !ReadWatch::MayBeFreed(address));
-    if (machine_.log != nullptr || !is_plain_memory || watcher_ != nullptr ||
-        thread.heap == internal::Heap::kScratch || machine_.scheduler.has_sleepers() ||
-        !machine_.volatile_memory.TryToRemember(address, size))
-      return false;
-    thread.place = place;
-    crashline_rt_fast_path.fuel -= kStoreCost;
-    return true;
-  }
   void AfterWrite() {
     if (machine_.scheduler.running().writes_announced != 0) FinishWrite();
   }
@@ -76,8 +65,6 @@ class Accesses final : public shadow::ShadowMemory::Listener {
   void WriteMetadata(uintptr_t address, uint64_t value);
 
  private:
-  // What a store counts as towards the budget of steps; it bounds the logs' size.
-  static constexpr int64_t kStoreCost = 8;
   // A longer write would only overflow the buffer, so it goes round it.
   static constexpr size_t kMaxBufferedBytes = 4096;
   static constexpr size_t kMaxWriteBytes = 256;

@@ -21,6 +21,7 @@ void ForeignCode::Resume() {
   call_ = machine_.scheduler.running().foreign;
   entered_at_ = __builtin_ia32_rdtsc();
   crashline_rt_is_foreign = true;
+  unhindered_thread = nullptr;
   SetPersistentMemoryWritable(false);
 }
 

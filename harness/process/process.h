@@ -98,6 +98,11 @@ class Process {
     heap_.BeginCall();
     if (is_logged() || is_observed()) NoteInvocation(call);
   }
+  // The same in a quick run that nobody observes.
+  void BeginUnseenCall() {
+    machine_.scheduler.NoteQuickCallBoundary();
+    heap_.BeginCall();
+  }
   void EndCall(const Call& call, Result result) {
     foreign_.LeaveIfRunning();
     if (is_logged() || is_observed()) NoteReturn(call, result);
@@ -133,6 +138,8 @@ class Process {
   Surroundings& surroundings() { return surroundings_; }
 
  private:
+  friend class Shortcuts;
+
   const Stop& Run(absl::FunctionRef<const Stop&()> run);
   const Stop& RunLogged(shadow::PersistLog& log, absl::FunctionRef<const Stop&()> run);
   void ListenToLoggedRun();

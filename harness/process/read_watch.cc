@@ -14,29 +14,44 @@ void ReadWatch::Watch(const shadow::PersistLog* log) {
   for (const uint32_t entry : entries_) table_[entry] &= kFreed;
   entries_.clear();
   first_entries_.assign(1, 0);
-  read_.clear();
+  lines_.clear();
+  read_count_ = 0;
   log_ = log;
+  has_line_for_each_cell_ = log != nullptr;
   if (log == nullptr) return;
   is_read_.assign(log->cells().size(), 0);
+  read_.resize(log->cells().size());
   for (shadow::CellId cell = 0; cell < log->cells().size(); ++cell) {
     log->ForEachLine(cell, [this](uintptr_t line) { entries_.push_back(WatchIndex(line)); });
     first_entries_.push_back(entries_.size());
+    has_line_for_each_cell_ &=
+        entries_.size() == cell + 1 && (table_[entries_.back()] & kCount) == 0;
     Count(cell, 1);
+    if (!has_line_for_each_cell_) continue;
+    cell_at_[entries_.back()] = cell;
+    lines_.push_back(LineOf(log->cells()[cell].address));
   }
 }
 
 void ReadWatch::Rearm() {
-  for (const shadow::CellId cell : read_) {
+  const absl::Span<const shadow::CellId> read = cells_read();
+  read_count_ = 0;
+  if (has_line_for_each_cell_) {
+    const uint32_t* const entries = entries_.data();
+    for (const shadow::CellId cell : read) ++table_[entries[cell]];
+    return;
+  }
+  for (const shadow::CellId cell : read) {
     is_read_[cell] = 0;
     Count(cell, 1);
   }
-  read_.clear();
 }
 
 void ReadWatch::NoteEverything() {
   const size_t cells = first_entries_.size() - 1;
-  if (read_.size() == cells) return;
-  for (shadow::CellId cell = 0; cell < cells; ++cell) NoteCell(cell);
+  if (read_count_ == cells) return;
+  for (shadow::CellId cell = 0; cell < cells; ++cell)
+    has_line_for_each_cell_ ? static_cast<void>(TryToNoteLine(lines_[cell])) : NoteCell(cell);
 }
 
 void ReadWatch::NoteFreed(uintptr_t address, size_t size) {
@@ -58,7 +73,7 @@ void ReadWatch::NoteLine(uintptr_t line) {
 void ReadWatch::NoteCell(shadow::CellId cell) {
   if (is_read_[cell] != 0) return;
   is_read_[cell] = 1;
-  read_.push_back(cell);
+  read_[read_count_++] = cell;
   Count(cell, -1);
 }
 

@@ -27,8 +27,18 @@ class ReadWatch {
 
   void NoteRead(uintptr_t address, size_t size) {
     for (uintptr_t line = LineOf(address); line < address + size; line += kLineBytes) {
-      if ((table_[WatchIndex(line)] & kCount) != 0) NoteLine(line);
+      if (!TryToNoteLine(line)) NoteLine(line);
     }
+  }
+  // The same for one line, if that needs no call.
+  bool TryToNoteLine(uintptr_t line) {
+    const size_t entry = WatchIndex(line);
+    if (!has_line_for_each_cell_) return (table_[entry] & kCount) == 0;
+    const shadow::CellId cell = cell_at_[entry];
+    if ((table_[entry] & kCount) == 0 || lines_[cell] != line) return true;
+    --table_[entry];
+    read_[read_count_++] = cell;
+    return true;
   }
   // For code whose reads cannot be seen.
   void NoteEverything();
@@ -39,7 +49,7 @@ class ReadWatch {
   void KeepFrees() { kept_frees_ = freed_.size(); }
   void ForgetOtherFrees();
 
-  const std::vector<shadow::CellId>& cells_read() const { return read_; }
+  absl::Span<const shadow::CellId> cells_read() const { return {read_.data(), read_count_}; }
   static const uint8_t* table() { return table_.data(); }
 
  private:
@@ -62,7 +72,14 @@ class ReadWatch {
   std::vector<uint32_t> entries_;              // Of each cell's lines.
   std::vector<uint32_t> first_entries_ = {0};  // By cell, and one more.
   std::vector<uint8_t> is_read_;               // By cell.
-  std::vector<shadow::CellId> read_;
+  std::vector<shadow::CellId> read_;           // It has room for all.
+  size_t read_count_ = 0;
+
+  // If each cell has one entry to itself, these take the place of is_read_ and of the log's table.
+  bool has_line_for_each_cell_ = false;
+  static inline std::array<uint16_t, kWatchEntries> cell_at_ = {};
+  std::vector<uintptr_t> lines_;  // By cell.
+
   std::vector<uint32_t> freed_;  // The entries that have kFreed.
   size_t kept_frees_ = 0;
 };

@@ -48,7 +48,7 @@ const Stop& Scheduler::Run(uint64_t awaited, Chooser* chooser) {
   waits_.Reset();
   steps_spent_ = choices_made_ = 0;
   crashline_rt_fast_path.fuel = fuel_given_ = kSliceSteps;
-  running_ = kMainThread;
+  SetRunning(kMainThread);
   return Proceed(chooser);
 }
 
@@ -61,10 +61,11 @@ const Stop& Scheduler::Proceed(Chooser* chooser) {
     if (std::exchange(is_paused_, false)) chooser_->OnPause();
     const int next = PickThread();
     if (next < 0) continue;
-    running_ = next;
+    SetRunning(next);
     memory_.SwitchTo(next);
     harness_.SwitchTo(fibers_[next]);
   } while (is_paused_);
+  unhindered_thread = nullptr;
   work_ += kRunWork;
   CountWork();
   return stop_;
@@ -197,13 +198,15 @@ Move Scheduler::Hold(std::span<const Move> others) {
 }
 
 void Scheduler::Reschedule() {
+  unhindered_thread = nullptr;
   // Time passes while threads work, and a loop that waits for a timeout is not endless.
   if (timed_ != 0 && steps_spent_ > max_steps_ / 2) ExpireFirstWait();
   const int next = PickThread();
   if (is_paused_) return fibers_[running_].SwitchTo(harness_);
   if (next < 0) ReturnToHarness();
   if (next == running_) return;
-  const int previous = std::exchange(running_, next);
+  const int previous = running_;
+  SetRunning(next);
   memory_.SwitchTo(next);
   fibers_[previous].SwitchTo(fibers_[next]);
 }

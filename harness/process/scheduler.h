@@ -77,6 +77,10 @@ struct Thread {
   uint64_t blocked_signals = 0;
 };
 
+// The running thread, while its plainest steps may take the shortcuts of shortcuts.h; else null.
+// Whatever could make that wrong sets it to null, and the next step looks again.
+inline Thread* unhindered_thread = nullptr;
+
 // Runs threads as fibers, one at a time, as a Chooser directs.
 class Scheduler {
  public:
@@ -158,8 +162,8 @@ class Scheduler {
 
   // --- For the runtime, on a fiber.
   int running_id() const { return running_; }
-  Thread& running() { return threads_[running_]; }
-  const Thread& running() const { return threads_[running_]; }
+  Thread& running() { return *running_thread_; }
+  const Thread& running() const { return *running_thread_; }
   Thread& thread(int id) { return threads_[id]; }
   SpinDetector& spin() { return *spins_[running_]; }
 
@@ -213,7 +217,7 @@ class Scheduler {
   void Spend(int64_t steps) {
     if ((crashline_rt_fast_path.fuel -= steps) < 0) Refuel();
   }
-  void NoteCallBoundary() {
+  void NoteQuickCallBoundary() {
     steps_spent_ = choices_made_ = 0;
     crashline_rt_is_overdue = false;
     Thread& thread = running();
@@ -221,8 +225,11 @@ class Scheduler {
     thread.stack_is_shared = false;
     thread.yields = 0;
     if (timed_ != 0) ExpireBackgroundWaits();
+  }
+  void NoteCallBoundary() {
+    NoteQuickCallBoundary();
     if (chooser_ == nullptr) return;
-    thread.kept_past = 0;
+    running().kept_past = 0;
     spin().Restart();
     waits_.Leave(running_);
   }
@@ -260,6 +267,7 @@ class Scheduler {
   void ExpireWaits(uint64_t now);
   void ExpireFirstWait();
   void ExpireBackgroundWaits();
+  void SetRunning(int id) { running_ = id, running_thread_ = &threads_[id]; }
   bool is_fair() const;
   // The laps of a spin leave the hash alone, and the examiner must find equal stacks.
   bool may_restate() { return !spin().spinning() && !crashline_rt_is_overdue; }
@@ -288,6 +296,7 @@ class Scheduler {
   uint64_t timed_ = 0;    // Waits with a deadline that is not near, and has not passed.
   uint64_t awaited_ = 0;
   int running_ = kMainThread;
+  Thread* running_thread_ = &threads_[kMainThread];
 
   Chooser* chooser_ = nullptr;
   std::vector<Move>* moves_ = nullptr;

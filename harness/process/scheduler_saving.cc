@@ -72,7 +72,7 @@ const Stop& Scheduler::Resume(const Checkpoint& checkpoint, Chooser& chooser) {
     spins_[std::countr_zero(left)]->CopyFrom(*spin++);
   checkpoint.waits ? static_cast<void>(waits_ = *checkpoint.waits) : waits_.Reset();
   awaited_ = checkpoint.awaited;
-  running_ = checkpoint.running;
+  SetRunning(checkpoint.running);
   published_ = checkpoint.published;
   steps_spent_ = checkpoint.steps_spent;
   choices_made_ = checkpoint.choices_made;

@@ -49,10 +49,20 @@ void VolatileMemory::RememberMany(uintptr_t address, size_t size) {
 }
 
 void VolatileMemory::UndoTo(size_t mark) {
-  for (; undo_.size() > mark; undo_.pop_back()) {
-    const Undo& undo = undo_.back();
+  const Undo* const end = undo_.data() + mark;
+  Undo* next = next_undo_;
+  while (next > end) {
+    const Undo undo = *--next;
     shadow::Poke(undo.address(), undo.size(), undo.value);
   }
+  next_undo_ = next;
+}
+
+void VolatileMemory::MakeRoom(size_t entries) {
+  const size_t used = mark();
+  if (entries > undo_.size()) undo_.resize(std::max<size_t>(2 * entries, 64));
+  next_undo_ = undo_.data() + used;
+  undo_end_ = undo_.data() + undo_.size();
 }
 
 shadow::Piece VolatileMemory::OverwrittenAt(size_t mark) const {
@@ -78,7 +88,7 @@ void VolatileMemory::Reset(int era) {
 
 VolatileMemory::Snapshot VolatileMemory::Save() const {
   std::vector<Area> areas;
-  for (const Undo& undo : undo_) areas.push_back({undo.address(), undo.size()});
+  for (const Undo& undo : Undos()) areas.push_back({undo.address(), undo.size()});
   if (unseen_writes_) {
     for (const Span& span : pristine_) areas.push_back({span.address, span.bytes.size()});
     // Page by page, as a large block is mostly untouched.
@@ -113,16 +123,17 @@ void VolatileMemory::Restore(const Snapshot& snapshot) {
 }
 
 void VolatileMemory::Save(Checkpoint& checkpoint) const {
-  checkpoint.undo = undo_;
-  checkpoint.values.resize(undo_.size());
-  for (size_t index = 0; index < undo_.size(); ++index)
+  checkpoint.undo.assign(Undos().begin(), Undos().end());
+  checkpoint.values.resize(mark());
+  for (size_t index = 0; index < mark(); ++index)
     checkpoint.values[index] = shadow::Peek(undo_[index].address(), undo_[index].size());
   checkpoint.heap = heap_;
 }
 
 void VolatileMemory::Restore(const Checkpoint& checkpoint) {
-  undo_ = checkpoint.undo;
-  for (size_t index = 0; index < undo_.size(); ++index)
+  MakeRoom(checkpoint.undo.size());
+  next_undo_ = std::copy(checkpoint.undo.begin(), checkpoint.undo.end(), undo_.data());
+  for (size_t index = 0; index < mark(); ++index)
     shadow::Poke(undo_[index].address(), undo_[index].size(), checkpoint.values[index]);
   heap_ = checkpoint.heap;
 }

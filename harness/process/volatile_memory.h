@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "absl/types/span.h"
 #include "harness/process/address_space.h"
 #include "shadow_pm/piece.h"
 
@@ -59,17 +60,20 @@ class VolatileMemory {
     if (size > kWordBytes) return RememberMany(address, size);
     RememberValue(address, size, shadow::Peek(address, size));
   }
-  // The same, if that needs no call.
-  bool TryToRemember(uintptr_t address, size_t size) {
-    if (size > kWordBytes || undo_.size() == undo_.capacity()) return false;
-    RememberValue(address, size, shadow::Peek(address, size));
+  // The same for aligned words, if that needs no call.
+  bool TryToRememberWords(uintptr_t first, int words) {
+    Undo* const next = next_undo_;
+    if (next + words > undo_end_) return false;
+    for (int index = 0; index < words; ++index) {
+      const uintptr_t word = first + index * kWordBytes;
+      next[index] = {word | kWordBytes << kSizeShift, shadow::Peek(word, kWordBytes)};
+    }
+    next_undo_ = next + words;
     return true;
   }
   void RememberValue(uintptr_t address, size_t size, uint64_t value) {
-    // In place: copying a temporary would stall on the stores that built it.
-    Undo& undo = undo_.emplace_back();
-    undo.address_and_size = address | size << kSizeShift;
-    undo.value = value;
+    if (next_undo_ == undo_end_) MakeRoom(mark() + 1);
+    *next_undo_++ = {address | size << kSizeShift, value};
   }
   // Uninstrumented code is about to run, so everything has to be reset.
   void ExpectUnseenWrites() { unseen_writes_ = true; }
@@ -78,7 +82,7 @@ class VolatileMemory {
   // one's, so that a pointer left in the pool finds nothing there.
   void Reset(int era);
   // Takes back the writes since a mark. Only for code that allocates or reads.
-  size_t mark() const { return undo_.size(); }
+  size_t mark() const { return next_undo_ - undo_.data(); }
   void UndoTo(size_t mark);
   // The write at a mark, with what was there before it.
   shadow::Piece OverwrittenAt(size_t mark) const;
@@ -105,10 +109,15 @@ class VolatileMemory {
 
  private:
   void RememberMany(uintptr_t address, size_t size);
+  void MakeRoom(size_t entries);
+  absl::Span<const Undo> Undos() const { return {undo_.data(), mark()}; }
   uintptr_t SliceOf(int thread) const;
 
   std::vector<Span> pristine_;
+  // Only those before the next are in use. Adding to a vector would need a call.
   std::vector<Undo> undo_;
+  Undo* next_undo_ = nullptr;
+  Undo* undo_end_ = nullptr;
   Heap heap_;
   bool unseen_writes_ = false;
 };

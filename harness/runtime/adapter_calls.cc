@@ -72,6 +72,7 @@ extern "C" {
 
 __attribute__((nothrow)) internal::Heap crashline_rt_use_heap(internal::Heap heap) {
   if (Process::current() == nullptr) return heap;
+  unhindered_thread = nullptr;
   Here().scheduler().running().KeepPast();
   return std::exchange(Here().scheduler().running().heap, heap);
 }

@@ -5,6 +5,7 @@
 #include <cstring>
 
 #include "absl/strings/str_cat.h"
+#include "harness/process/shortcuts.h"
 #include "harness/runtime/callback.h"
 #include "harness/runtime/host.h"
 #include "harness/runtime/support.h"
@@ -22,17 +23,41 @@ bool Simulate(Action action) {
   return true;
 }
 
-// Not inlined, so that the quick way has no registers to save.
-[[gnu::noinline]] bool BeginWrite(Process& process, uintptr_t address, size_t size, uint64_t flags,
+// These are not inlined, so that the shortcuts have no registers to save.
+[[gnu::noinline]] void Load(uintptr_t address, size_t size, const Place* place) {
+  Process* process = Process::current();
+  if (process == nullptr) return static_cast<void>(crashline_rt_fast_path.fuel = INT64_MAX);
+  if (!process->is_logged()) Shortcuts::Open(*process);
+  Simulate([&](Process& /*process*/) { process->accesses().Load(address, size, place); });
+}
+
+[[gnu::noinline]] bool BeginWrite(uintptr_t address, size_t size, uint64_t flags,
                                   const Place* place) {
-  InterruptForeignCode(process);
-  process.accesses().BeforeWrite(address, size, static_cast<WriteKind>(flags % kIsTally), place,
-                                 /*is_tally=*/flags >= kIsTally);
+  Process* process = Process::current();
+  if (process == nullptr) return false;
+  if (!process->is_logged() && Shortcuts::Open(*process) &&
+      (Shortcuts::Store<1>(address, size, flags, place) ||
+       Shortcuts::Store<2>(address, size, flags, place)))
+    return false;
+  InterruptForeignCode(*process);
+  process->accesses().BeforeWrite(address, size, static_cast<WriteKind>(flags % kIsTally), place,
+                                  /*is_tally=*/flags >= kIsTally);
   return true;
 }
 
-const Place*& EnteredSite() {
-  return Process::current() != nullptr ? Here().scheduler().running().site : Host::Site();
+[[gnu::noinline]] void Persist(Instruction instruction, uintptr_t address, const Place* place) {
+  if (!Simulate([&](Process& process) { process.flushes().Persist(instruction, address, place); }))
+    Host::Get().Persist(instruction, address, place);
+}
+
+[[gnu::noinline]] void ReplaceHostsSite(const Place* from, const Place* to) {
+  if (Host::Site() == from) Host::Site() = to;
+}
+
+void ReplaceSite(const Place* from, const Place* to) {
+  if (Process::current() == nullptr) return ReplaceHostsSite(from, to);
+  const Place*& site = Here().scheduler().running().site;
+  site = site == from ? to : site;
 }
 
 }  // namespace
@@ -40,8 +65,7 @@ const Place*& EnteredSite() {
 extern "C" {
 
 void crashline_rt_load(uintptr_t address, size_t size, const Place* place) {
-  if (!Simulate([&](Process& process) { process.accesses().Load(address, size, place); }))
-    crashline_rt_fast_path.fuel = INT64_MAX;
+  if (!Shortcuts::Load(address, size, place)) Load(address, size, place);
 }
 
 // A load that has no inline fast path.
@@ -63,13 +87,8 @@ void crashline_rt_before_write(uintptr_t address, size_t size, uint64_t kind, co
 
 // The same, but it says whether crashline_rt_after_write must follow.
 bool crashline_rt_write(uintptr_t address, size_t size, uint64_t flags, const Place* place) {
-  Process* process = Process::current();
-  if (process == nullptr) return false;
-  if (!process->foreign().is_running() &&
-      flags % kIsTally != static_cast<uint64_t>(WriteKind::kLocked) &&
-      process->accesses().NoteQuickStore(address, size, place))
-    return false;
-  return BeginWrite(*process, address, size, flags, place);
+  return !Shortcuts::Store<1>(address, size, flags, place) &&
+         BeginWrite(address, size, flags, place);
 }
 
 void crashline_rt_after_write() {
@@ -108,8 +127,7 @@ void crashline_rt_write_lanes(const uintptr_t* addresses, const uint8_t* values,
 
 void crashline_rt_persist(uint64_t instruction, uintptr_t address, const Place* place) {
   const auto which = static_cast<Instruction>(instruction);
-  if (!Simulate([&](Process& process) { process.flushes().Persist(which, address, place); }))
-    Host::Get().Persist(which, address, place);
+  if (!Shortcuts::Persist(which, address, place)) Persist(which, address, place);
 }
 
 void crashline_rt_barrier() {
@@ -120,15 +138,9 @@ void crashline_rt_enter_library(const Place* place) {
   if (Process::current() != nullptr) Here().scheduler().running().caller = place;
 }
 
-void crashline_rt_enter_site(const Place* place) {
-  const Place*& site = EnteredSite();
-  if (site == nullptr) site = place;
-}
+void crashline_rt_enter_site(const Place* place) { ReplaceSite(nullptr, place); }
 
-void crashline_rt_leave_site(const Place* place) {
-  const Place*& site = EnteredSite();
-  if (site == place) site = nullptr;
-}
+void crashline_rt_leave_site(const Place* place) { ReplaceSite(place, nullptr); }
 
 void crashline_rt_loop(uintptr_t loop, uint64_t event, uint64_t value) {
   if (Process::current() != nullptr)
