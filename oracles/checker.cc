@@ -91,6 +91,7 @@ Checker::Checker(const Spec& spec, Criterion criterion) : spec_(&spec), criterio
 }
 
 bool Checker::Observe(const HistoryEvent& event, Outlook outlook) {
+  if (event.kind == Kind::kCrash || (queue_ && event.kind == Kind::kReturn)) ++narrowings_;
   if (queue_) {
     if (event.kind == Kind::kReturn) return queue_->Return(event.thread, event.result);
     event.kind == Kind::kCrash ? queue_->Crash()
@@ -109,7 +110,9 @@ bool Checker::Observe(const HistoryEvent& event, Outlook outlook) {
   Partition& partition = PartitionOf(event.call);
   partition.survivors.clear();
   if (event.kind == Kind::kReturn) {
+    const uint64_t before = partition.frontier.narrowings();
     const bool is_explained = partition.frontier.Return(event.thread, event.result);
+    narrowings_ += partition.frontier.narrowings() - before;
     overflowed_ |= partition.frontier.overflowed();
     return is_explained;
   }
@@ -225,6 +228,7 @@ std::optional<uint64_t> Checker::HashProspects() const {
 }
 
 void Checker::Narrow(absl::Span<const Completed> probe) {
+  ++narrowings_;
   for (Partition& partition : partitions_) {
     partition.survivors.clear();
     partition.frontier.Narrow([&](State state) {

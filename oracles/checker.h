@@ -45,6 +45,8 @@ class Checker {
   // The checker stays where it is.
   std::optional<Refusal> JudgeProbe(absl::Span<const Completed> probe, bool after_crash);
 
+  // While it stays the same, a probe that was legal after a crash stays so.
+  uint64_t narrowings() const { return narrowings_; }
   // Equal for two checkers that allow the same after a crash now.
   uint64_t HashSurvivors();
   // Equal for two that judge alike whatever comes next. None if it cannot tell.
@@ -65,11 +67,18 @@ class Checker {
     uint64_t probe_serial = 0;  // if this is the current probe's number.
   };
 
+  static constexpr uint32_t kNoIndex = UINT32_MAX;
+
+  struct Recent {
+    uint64_t key = 0;
+    uint32_t index = kNoIndex;
+  };
+
   Partition& PartitionOf(const Call& call) {
     const uint64_t key = partitioned_ ? call.args[0] : 0;
-    uint32_t& index = recent_[key % recent_.size()];
-    if (index >= partitions_.size() || partitions_[index].key != key) index = IndexOf(key);
-    return partitions_[index];
+    Recent& recent = recent_[key % recent_.size()];
+    if (recent.key != key || recent.index == kNoIndex) recent = {key, IndexOf(key)};
+    return partitions_[recent.index];
   }
   uint32_t IndexOf(uint64_t key);
   State InitialOf(uint64_t key) const;
@@ -85,9 +94,10 @@ class Checker {
   std::shared_ptr<absl::flat_hash_map<uint64_t, State>> settled_;  // By key.
   std::vector<Partition> partitions_;
   absl::flat_hash_map<uint64_t, uint32_t> indices_;
-  std::array<uint32_t, 16> recent_ = {};  // Guesses at indices_, by a key's low bits.
-  std::vector<uint32_t> restless_;        // Those that a crash may change.
+  std::array<Recent, 16> recent_;   // Some of indices_, by a key's low bits.
+  std::vector<uint32_t> restless_;  // Those that a crash may change.
   uint64_t probe_serial_ = 0;
+  uint64_t narrowings_ = 0;
   bool overflowed_ = false;
 };
 

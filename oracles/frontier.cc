@@ -23,12 +23,11 @@ void Frontier::Invoke(uint32_t thread, const Call& call, Outlook outlook) {
 bool Frontier::Return(uint32_t thread, Result result) {
   auto* const call = std::find_if(running_.begin(), running_.end(),
                                   [&](const Running& each) { return each.thread == thread; });
-  if (running_.size() == 1 && explanations_.size() == 1 && abandoned_.empty() &&
-      criterion_ != Criterion::kBuffered && explanations_[0].effects.empty()) {
+  if (HasOneCallInOneState()) {
     State state = explanations_[0].state;
     if (!spec_->Apply(call->call, state).AgreesWith(result)) return false;
-    explanations_[0].state = std::move(state);
-    running_.clear();
+    if (state != explanations_[0].state) ++narrowings_, explanations_[0].state = std::move(state);
+    running_.pop_back();
     return true;
   }
 
@@ -36,6 +35,7 @@ bool Frontier::Return(uint32_t thread, Result result) {
   Close(all, thread);
   if (!all.KeepAfterReturn(thread, result, explanations_)) return false;
   running_.erase(call);
+  ++narrowings_;
   return true;
 }
 
@@ -187,6 +187,12 @@ void Frontier::LinearizeReads(Explanation& explanation) const {
 
 States Frontier::Collect(bool after_crash) const {
   if (at_rest() && explanations_.size() == 1) return {explanations_[0].state};
+  if (HasOneCallInOneState() && running_[0].known_result == Result()) {
+    States states(2, explanations_[0].state);
+    spec_->Apply(running_[0].call, states[1]);
+    SortAndMerge(states);
+    return states;
+  }
   ExplanationSet all;
   Close(all, kNoThread);
   States states;

@@ -46,6 +46,8 @@ class Frontier {
   // The results that the thread's call may have.
   std::vector<Result> AllowedResults(uint32_t thread) const;
 
+  // It grows with each return that may have left a crash fewer states.
+  uint64_t narrowings() const { return narrowings_; }
   bool at_rest() const {
     return running_.empty() && abandoned_.empty() && criterion_ != Criterion::kBuffered;
   }
@@ -59,6 +61,10 @@ class Frontier {
     Result known_result;
   };
 
+  bool HasOneCallInOneState() const {
+    return running_.size() == 1 && explanations_.size() == 1 && abandoned_.empty() &&
+           criterion_ != Criterion::kBuffered && explanations_[0].effects.empty();
+  }
   // Adds to `all` what follows from its members by linearizing pending calls.
   // It does not go on from one in which `until`'s call has taken effect.
   void Close(ExplanationSet& all, uint32_t until) const;
@@ -72,6 +78,7 @@ class Frontier {
   absl::InlinedVector<Running, 2> running_;
   std::vector<Call> abandoned_;  // Calls that are known never to return.
   Explanations explanations_;
+  uint64_t narrowings_ = 0;
   mutable bool overflowed_ = false;
 };
 

@@ -27,6 +27,7 @@ class CrashImage {
   // Just after that, if many images will follow: keeps each version of each line, where the log
   // allows it. A change is then one copy.
   void KeepVersions();
+  bool has_versions() const { return !versions_.empty(); }
   // No image will lose a store for which this is true, given its index. It may be empty.
   void set_spared(std::function<bool(uint32_t store)> is_spared) {
     is_spared_ = std::move(is_spared);

@@ -24,6 +24,12 @@ constexpr uint64_t Mix(uint64_t first, uint64_t second, Rest... rest) {
   return Mix(Mix(first + kGoldenRatio) + second, static_cast<uint64_t>(rest)...);
 }
 
+// A step of a hash that is cheaper than Mix, after wyhash (Wang Yi). The hash must end in a Mix.
+constexpr uint64_t Fold(uint64_t hash, uint64_t value) {
+  const __uint128_t product = __uint128_t{(hash ^ value) + kGoldenRatio} * (Mix(1) | 1);
+  return static_cast<uint64_t>(product) ^ static_cast<uint64_t>(product >> 64);
+}
+
 constexpr uint64_t MixText(absl::string_view text) {
   uint64_t hash = text.size();
   for (const char letter : text) hash = Mix(hash, static_cast<uint8_t>(letter));

@@ -182,6 +182,7 @@ bool Chain::BeginRun() {
   if (std::exchange(is_watching_, false)) process_.watch().Watch(nullptr);
   if (!remembers_images_ || outcomes_.size() > kMaxRememberedOutcomes) outcomes_.Clear();
   outcomes_.StartLog();
+  probe_memory_.Clear();
   checker_is_stale_ = true;
   levels_[depth_].last_return = UINT64_MAX;
   levels_[depth_].moment = {};
@@ -247,19 +248,28 @@ bool Chain::ProbeLive() {
   return true;
 }
 
-bool Chain::RecoverAndProbe() {
-  return RecoverAndLook([this](void* object) {
-    const std::optional<pmemobj::Object> leak =
-        process_.options().finds_leaks ? pmemobj::FindLeak() : std::nullopt;
-    const uint64_t listings = pmemobj::Listings();
-    if (!probe_.Run(object, /*checks_invariant=*/true))
+std::optional<uint64_t> Chain::RecoverAndProbe(bool may_recall) {
+  const bool finds_leaks = process_.options().finds_leaks;
+  may_recall &= !finds_leaks && image().has_versions();
+  std::optional<uint64_t> hash;
+  const bool passes = RecoverAndLook([&](void* object) {
+    const std::optional<pmemobj::Object> leak = finds_leaks ? pmemobj::FindLeak() : std::nullopt;
+    const uint64_t listings = finds_leaks ? pmemobj::Listings() : 0;
+    if (!probe_.Begin(object, /*checks_invariant=*/true))
       process_.scheduler().Halt(Stop::Kind::kInvariant, "the target's Invariant() is false");
+    if (probe_.has_second_part()) {
+      if (may_recall) hash = probe_memory_.Recall(probe_.hash());
+      if (!hash) probe_.Finish(object);
+    }
     // A target that lists its objects needs no links to them.
     if (!leak || pmemobj::Listings() != listings) return;
     process_.scheduler().running().place = leak->block.allocated_at;
     process_.scheduler().Halt(Stop::Kind::kLeak,
                               absl::StrCat("a leak: nothing links to ", leak->block.Describe()));
   });
+  if (passes && !hash) hash = probe_.hash();
+  if (may_recall) probe_memory_.Note(hash);
+  return hash;
 }
 
 bool Chain::RecoverAndLook(absl::FunctionRef<void(void* object)> look) {
@@ -272,8 +282,7 @@ bool Chain::RecoverAndLook(absl::FunctionRef<void(void* object)> look) {
     Recover();
     look(object_);
   };
-  process_.scheduler().Start(kMainThread, &RunJob<decltype(job)>, &job);
-  const Stop& stop = process_.RunQuickly(Bit(kMainThread));
+  const Stop& stop = process_.RunQuickly(kMainThread, &RunJob<decltype(job)>, &job);
   // This also takes back what recovery and the probe wrote to the image.
   process_.Restart(static_cast<int>(depth_) + 1);
   return Passes(stop, Phase::kAfterCrash);

@@ -12,6 +12,7 @@
 #include "harness/engine/era_record.h"
 #include "harness/engine/outcome_cache.h"
 #include "harness/engine/probe.h"
+#include "harness/engine/probe_memory.h"
 #include "harness/engine/warm_keys.h"
 #include "harness/process/process.h"
 #include "harness/scenario/finding.h"
@@ -101,6 +102,7 @@ class Chain {
   void set_remembers_images(bool remembers) {
     remembers_images_ = remembers;
     outcomes_.Clear();
+    probe_memory_.Clear();
   }
   // While it is set, JudgeImage puts there the words that its verdict rests on.
   void set_words_of_image(WordsRead* words) { words_of_image_ = words; }
@@ -173,7 +175,8 @@ class Chain {
   bool EndRun(Chooser& chooser);
   bool RunLogged(uint64_t threads, Chooser& chooser);
   bool PassesLogged(const Stop& stop);
-  bool RecoverAndProbe();
+  // It may give the hash of the probe's answers without running the whole probe, if `may_recall`.
+  std::optional<uint64_t> RecoverAndProbe(bool may_recall);
   bool Passes(const Stop& stop, Finding::Phase phase);
   bool RefuseProbe(bool after_crash);
   bool PassesUnder(oracle::Criterion criterion, Finding::Phase phase) const;
@@ -218,6 +221,7 @@ class Chain {
   std::vector<bool> live_answer_sources_;
 
   OutcomeCache outcomes_;
+  ProbeMemory probe_memory_{process_};
   WordsRead* words_of_image_ = nullptr;
   bool remembers_images_ = false;
   bool is_watching_ = false;

@@ -53,9 +53,11 @@ bool Chain::HasTime() {
 bool Chain::AdvanceTo(Moment moment) {
   Close();
   Level& level = levels_[depth_];
-  // What was legal stays so until the history moves on.
-  if (checker_is_stale_ || level.moment.history_events != moment.history_events) ++history_serial_;
-  if (std::exchange(checker_is_stale_, false)) checker_ = level.checker_at_start;
+  if (std::exchange(checker_is_stale_, false)) {
+    checker_ = level.checker_at_start;
+    ++history_serial_;
+  }
+  const uint64_t narrowings = checker_.narrowings();
   for (; level.moment.history_events < moment.history_events; ++level.moment.history_events) {
     const oracle::HistoryEvent& event = level.record.history()[level.moment.history_events].event;
     if (!HasTime()) return false;
@@ -66,6 +68,7 @@ bool Chain::AdvanceTo(Moment moment) {
     failure_->allowed = checker_.AllowedResults(event);
     return false;
   }
+  if (checker_.narrowings() != narrowings) ++history_serial_;
   level.moment = moment;
   level.image.SeekTo(moment.log_events);
   return true;
@@ -95,15 +98,15 @@ bool Chain::JudgeImage(std::vector<shadow::CellId>* read) {
   } else {
     if (words_of_image_ != nullptr) *words_of_image_ = {};
     process_.set_words_read(words_of_image_);
-    const bool passes = RecoverAndProbe();
+    const std::optional<uint64_t> answers = RecoverAndProbe(words_of_image_ == nullptr);
     process_.set_words_read(nullptr);
-    if (!passes) {
+    if (!answers) {
       const absl::Span<const shadow::CellId> cells = process_.watch().cells_read();
       if (read != nullptr) read->insert(read->end(), cells.begin(), cells.end());
       // It may have met a cause that is taken for mended.
       return !has_failed();
     }
-    known = &outcomes_.Add(hash, probe_, process_.watch().cells_read(), words_of_image_);
+    known = &outcomes_.Add(hash, *answers, probe_, process_.watch().cells_read(), words_of_image_);
   }
   if (read != nullptr)
     read->insert(read->end(), outcomes_.ReadsOf(*known).begin(), outcomes_.ReadsOf(*known).end());
@@ -115,7 +118,8 @@ bool Chain::JudgeImage(std::vector<shadow::CellId>* read) {
     ++counts_.images_judged;
     return true;
   }
-  if (was_known && !RecoverAndProbe()) return false;
+  if ((was_known || probe_.hash() != outcome.hash) && !RecoverAndProbe(/*may_recall=*/false))
+    return false;
   live_answers_.clear();
   live_answer_sources_.clear();
   probe_.AppendAnswers(live_answers_, &live_answer_sources_);

@@ -19,6 +19,7 @@ namespace crashline::harness {
 class OutcomeCache {
  public:
   struct Outcome {
+    uint64_t hash;
     uint32_t first_answer;
     uint32_t answer_count;
     uint64_t legal_at = 0;  // The last state of the history in which it was found legal.
@@ -52,14 +53,15 @@ class OutcomeCache {
     return image != nullptr && needs_reads && image->log_serial != log_serial_ ? nullptr : image;
   }
 
-  const Image& Add(uint64_t image_hash, const Probe& probe, absl::Span<const shadow::CellId> reads,
-                   const WordsRead* words) {
-    const auto [index, is_new] = outcome_indices_.Add(probe.hash());
+  // The probe must have the answers with that hash, unless they were added before.
+  const Image& Add(uint64_t image_hash, uint64_t answers_hash, const Probe& probe,
+                   absl::Span<const shadow::CellId> reads, const WordsRead* words) {
+    const auto [index, is_new] = outcome_indices_.Add(answers_hash);
     if (is_new) {
       *index = outcomes_.size();
       const uint32_t first = answers_.size();
       probe.AppendAnswers(answers_);
-      outcomes_.push_back({first, static_cast<uint32_t>(answers_.size() - first)});
+      outcomes_.push_back({answers_hash, first, static_cast<uint32_t>(answers_.size() - first)});
     }
     const uint32_t first_read = reads_.size();
     reads_.insert(reads_.end(), reads.begin(), reads.end());

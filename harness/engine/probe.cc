@@ -26,23 +26,16 @@ void SortOut(std::vector<uint64_t>& keys) {
   keys.erase(std::unique(keys.begin(), keys.end()), keys.end());
 }
 
-// A cheaper step of a hash than Mix, after wyhash (Wang Yi).
-uint64_t Fold(uint64_t hash, uint64_t value) {
-  const __uint128_t product = __uint128_t{(hash ^ value) + kGoldenRatio} * Mix(1);
-  return static_cast<uint64_t>(product) ^ static_cast<uint64_t>(product >> 64);
-}
+// What goes round each call: anywhere, and in a quick run that nobody observes.
+struct AnyBrackets {
+  void Begin(const Call& call) const {
+    if (process != nullptr) process->BeginCall(call);
+  }
+  void End(const Call& call, Result result) const {
+    if (process != nullptr) process->EndCall(call, result);
+  }
 
-// What goes round each call: on a real thread, in a run that somebody sees, and in any other.
-struct NativeBrackets {
-  void Begin(const Call& /*call*/) const {}
-  void End(const Call& /*call*/, Result /*result*/) const {}
-};
-
-struct SeenBrackets {
-  void Begin(const Call& call) const { process.BeginCall(call); }
-  void End(const Call& call, Result result) const { process.EndCall(call, result); }
-
-  Process& process;
+  Process* process;
 };
 
 struct UnseenBrackets {
@@ -109,8 +102,10 @@ void Probe::PlanCalls() {
   }
   plan_.clear();
   first_fill_ = end_of_fill_ = 0;
+  first_change_ = SIZE_MAX;
   if (target_.is_keyed()) return PlanKeyed();
   if (!target_.is_queue()) return PlanUserSpec();
+  dequeues_ = true;
   plan_ = {{oracle::kDequeue, {}}};
   if (depth_ != ProbeDepth::kLook)
     plan_.insert(plan_.end(), {{oracle::kEnqueue, {kProbeValues}}, {oracle::kDequeue, {}}});
@@ -130,6 +125,7 @@ void Probe::PlanKeyed() {
   const uint32_t adder = first_offered({kInsert, kPut});
   look(reader);
   if (depth_ == ProbeDepth::kLook) return;
+  first_change_ = plan_.size();
   if (depth_ == ProbeDepth::kFill && (reader == kGet || reader == kContains)) {
     first_look_ = plan_.size() - seen_keys_.size();
     first_fill_ = plan_.size();
@@ -176,46 +172,60 @@ void Probe::AddForEachKey(uint32_t operation, const std::vector<uint64_t>& keys)
     plan_.push_back(CallWith(target_.spec(), operation, key, kProbeValues + key));
 }
 
-bool Probe::Run(void* object, bool checks_invariant) {
+bool Probe::Begin(void* object, bool checks_invariant) {
+  members_.clear();
+  CollectMembersInto(&members_);
+  answer_count_ = 0;
+  hash_ = 0;
+  if (checks_invariant && is_whole_ && functions_.invariant != nullptr &&
+      Ask(object, {kInvariantOperation, {}}, AnyBrackets{Process::current()}).value() == 0)
+    return false;
+  Take(object, 0, std::min(first_change_, plan_.size()));
+  return true;
+}
+
+void Probe::Take(void* object, size_t first, size_t end) {
   Process* process = Process::current();
-  if (process == nullptr) return Run(object, checks_invariant, NativeBrackets());
-  return process->is_logged() || process->is_observed()
-             ? Run(object, checks_invariant, SeenBrackets{*process})
-             : Run(object, checks_invariant, UnseenBrackets{*process});
+  const size_t members = members_.size();
+  if (answers_.size() < plan_.size()) answers_.resize(plan_.size());
+  if (dequeues_) {
+    TakeWithDequeues(object);
+  } else if (process == nullptr || process->is_logged() || process->is_observed()) {
+    TakeSteps(object, first, end, AnyBrackets{process});
+  } else {
+    TakeSteps(object, first, end, UnseenBrackets{*process});
+  }
+  uint64_t hash = hash_;
+  for (size_t index = members; index < members_.size(); ++index)
+    hash = Fold(Fold(hash, members_[index].first), members_[index].second);
+  hash_ = Mix(hash);
 }
 
 template <typename Brackets>
-bool Probe::Run(void* object, bool checks_invariant, Brackets brackets) {
-  members_.clear();
-  CollectMembersInto(&members_);
-  if (checks_invariant && is_whole_ && functions_.invariant != nullptr &&
-      Ask(object, {kInvariantOperation, {}}, brackets).value() == 0)
-    return false;
-  const auto steps = static_cast<uint32_t>(plan_.size());
-  const bool is_queue = steps != 0 && plan_[0].operation == oracle::kDequeue && target_.is_queue();
-  // A plan for a queue dequeues twice at most.
-  const size_t most_dequeues = is_queue ? size_t{kMaxDequeues} + prefill_ + warm_up_.inserts : 0;
-  if (answers_.size() < steps + 2 * most_dequeues) answers_.resize(steps + 2 * most_dequeues);
-  Answer* next = answers_.data();
-  uint64_t hash = 0;
-  const auto ask = [&](uint32_t step) {
-    const Result result = Ask(object, plan_[step], brackets);
-    *next++ = {step, result.kind(), result.value()};
-    hash = Fold(hash + static_cast<int>(result.kind()) * kGoldenRatio, result.value());
-    return result.kind();
-  };
-  for (uint32_t step = 0; step < steps; ++step) {
+void Probe::TakeSteps(void* object, size_t first, size_t end, Brackets brackets) {
+  const Call* const plan = plan_.data();
+  Answer* next = answers_.data() + answer_count_;
+  uint64_t hash = hash_;
+  for (size_t step = first; step < end; ++step) {
     if (step < end_of_fill_ && step >= first_fill_ && !IsWanted(step)) continue;
-    if (!is_queue || plan_[step].operation != oracle::kDequeue) {
-      ask(step);
-      continue;
-    }
-    for (size_t left = most_dequeues; ask(step) == Result::Kind::kNumber && left > 0;) --left;
+    const Result result = Ask(object, plan[step], brackets);
+    *next++ = {static_cast<uint32_t>(step), result.kind(), result.value()};
+    hash = Fold(hash + static_cast<int>(result.kind()) * kGoldenRatio, result.value());
   }
   answer_count_ = next - answers_.data();
-  for (const auto& [key, value] : members_) hash = Fold(Fold(hash, key), value);
-  hash_ = Mix(hash);
-  return true;
+  hash_ = hash;
+}
+
+// Each dequeue of the plan is repeated until the queue is empty.
+void Probe::TakeWithDequeues(void* object) {
+  const size_t most = size_t{kMaxDequeues} + prefill_ + warm_up_.inserts;
+  for (size_t step = 0; step < plan_.size(); ++step) {
+    size_t left = plan_[step].operation == oracle::kDequeue ? most : 0;
+    do {
+      if (answers_.size() == answer_count_) answers_.resize(2 * answer_count_);
+      TakeSteps(object, step, step + 1, AnyBrackets{Process::current()});
+    } while (left-- > 0 && answers_[answer_count_ - 1].kind == Result::Kind::kNumber);
+  }
 }
 
 template <typename Brackets>

@@ -36,7 +36,15 @@ class Probe {
   // Plans again, with these keys too.
   void AddKeys(absl::Span<const uint64_t> keys);
   // False if the target's invariant does not hold.
-  bool Run(void* object, bool checks_invariant);
+  bool Run(void* object, bool checks_invariant) {
+    if (!Begin(object, checks_invariant)) return false;
+    if (has_second_part()) Finish(object);
+    return true;
+  }
+  // The same in two parts. The second, if there is one, is what follows the first look at all keys.
+  bool Begin(void* object, bool checks_invariant);
+  bool has_second_part() const { return first_change_ < plan_.size(); }
+  void Finish(void* object) { Take(object, first_change_, plan_.size()); }
 
   // Of the last run's answers.
   uint64_t hash() const { return hash_; }
@@ -59,8 +67,10 @@ class Probe {
   void PlanUserSpec();
   void AddForEachKey(uint32_t operation, const std::vector<uint64_t>& keys);
   bool IsWanted(size_t step) const;
+  void Take(void* object, size_t first, size_t end);
   template <typename Brackets>
-  bool Run(void* object, bool checks_invariant, Brackets brackets);
+  void TakeSteps(void* object, size_t first, size_t end, Brackets brackets);
+  void TakeWithDequeues(void* object);
   template <typename Brackets>
   Result Ask(void* object, const Call& call, Brackets brackets);
 
@@ -79,6 +89,8 @@ class Probe {
   size_t first_look_ = 0;
   size_t first_fill_ = 0;
   size_t end_of_fill_ = 0;
+  size_t first_change_ = SIZE_MAX;  // Where the second part begins.
+  bool dequeues_ = false;
 
   // The answer to a Members() is where its list ends in members_.
   std::vector<Answer> answers_;

@@ -1,7 +1,9 @@
 #ifndef CRASHLINE_HARNESS_ENGINE_STAMPED_TABLE_H_
 #define CRASHLINE_HARNESS_ENGINE_STAMPED_TABLE_H_
 
+#include <algorithm>
 #include <cstdint>
+#include <iterator>
 #include <utility>
 #include <vector>
 
@@ -13,7 +15,9 @@ template <typename Value>
 class StampedTable {
  public:
   void Clear() {
-    if (slots_.size() > kMostSlotsKept || ++stamp_ == 0) *this = {};
+    if (slots_.size() > kMostSlotsKept || stamp_ > UINT32_MAX / 2) *this = {};
+    ++stamp_;
+    mask_ = kFirstSlots - 1;
     size_ = 0;
   }
 
@@ -24,7 +28,7 @@ class StampedTable {
 
   // Its value is unspecified if it is new, which the second says.
   std::pair<Value*, bool> Add(uint64_t hash) {
-    if (4 * size_ >= (slots_.size() > kMostSlotsKept ? 3 : 1) * slots_.size()) Grow();
+    if (2 * size_ > mask_) Grow();
     Slot& slot = slots_[IndexOf(hash)];
     const bool is_new = std::exchange(slot.stamp, stamp_) != stamp_;
     slot.hash = hash;
@@ -35,6 +39,7 @@ class StampedTable {
   size_t size() const { return size_; }
 
  private:
+  static constexpr size_t kFirstSlots = 128;
   static constexpr size_t kMostSlotsKept = 4096;
 
   struct Slot {
@@ -50,15 +55,18 @@ class StampedTable {
   }
 
   [[gnu::noinline]] void Grow() {
-    const std::vector<Slot> old = std::exchange(slots_, std::vector<Slot>(2 * slots_.size()));
-    mask_ = slots_.size() - 1;
-    for (const Slot& slot : old) {
-      if (slot.stamp == stamp_) slots_[IndexOf(slot.hash)] = slot;
-    }
+    std::vector<Slot> old;
+    old.reserve(size_);
+    std::copy_if(slots_.data(), slots_.data() + mask_ + 1, std::back_inserter(old),
+                 [this](const Slot& slot) { return slot.stamp == stamp_; });
+    ++stamp_;
+    mask_ = (mask_ + 1) * (mask_ < kMostSlotsKept ? 4 : 2) - 1;
+    if (slots_.size() <= mask_) slots_.resize(mask_ + 1);
+    for (const Slot& slot : old) slots_[IndexOf(slot.hash)] = {slot.hash, stamp_, slot.value};
   }
 
-  std::vector<Slot> slots_ = std::vector<Slot>(16);
-  size_t mask_ = slots_.size() - 1;
+  std::vector<Slot> slots_ = std::vector<Slot>(kFirstSlots);
+  size_t mask_ = kFirstSlots - 1;  // Only so many are used, so that they stay in the cache.
   size_t size_ = 0;
   uint32_t stamp_ = 1;
 };

@@ -33,6 +33,35 @@ void Unpoison(Area stack) {
   __asan_unpoison_memory_region(reinterpret_cast<void*>(stack.end() - bytes), bytes);
 }
 
+// Saves the registers that a call preserves, leaves the stack pointer in `saved`, and calls `entry`
+// on the other stack. Given no `entry`, it returns from the call that left `saved`.
+[[gnu::naked, gnu::noinline]] void CallOnStack(void** /*saved*/, uintptr_t /*stack*/,
+                                               Fiber::Entry /*entry*/) {
+  asm(R"(
+    .cfi_undefined rip
+    test %rdx, %rdx
+    jz 1f
+    .irp register, rbx, rbp, r12, r13, r14, r15
+    push %\register
+    .endr
+    push $0
+    stmxcsr (%rsp)
+    fnstcw 4(%rsp)
+    mov %rsp, (%rdi)
+    mov %rdi, %rbx
+    mov %rsi, %rsp
+    call *%rdx
+    mov %rbx, %rdi
+1:  mov (%rdi), %rsp
+    ldmxcsr (%rsp)
+    fldcw 4(%rsp)
+    .irp register, rax, r15, r14, r13, r12, rbp, rbx
+    pop %\register
+    .endr
+    ret
+  )");
+}
+
 }  // namespace
 
 struct Fiber::Handover {
@@ -56,13 +85,31 @@ void Fiber::Start(Area stack, Entry entry) {
       });
 }
 
-[[gnu::no_sanitize_address]] void Fiber::SwitchTo(Fiber& next) {
+inline void Fiber::TradeLibraryState(const Fiber& next) {
   static thread_local void* const kExceptions = abi::__cxa_get_globals();
   std::memcpy(library_.exceptions, kExceptions, sizeof(library_.exceptions));
   std::memcpy(kExceptions, next.library_.exceptions, sizeof(library_.exceptions));
   library_.once_callable = std::exchange(std::__once_callable, next.library_.once_callable);
   library_.once_call = std::exchange(std::__once_call, next.library_.once_call);
   library_.error_number = std::exchange(errno, next.library_.error_number);
+}
+
+void Fiber::Call(Fiber& next, Area stack, Entry entry) {
+  next.stack_ = stack;
+  next.entry_ = entry;
+  next.library_ = {};
+  TradeLibraryState(next);
+  CallOnStack(&context_, stack.end(), entry);
+  next.TradeLibraryState(*this);
+}
+
+void Fiber::EndCall() {
+  CallOnStack(&context_, 0, nullptr);
+  __builtin_unreachable();
+}
+
+[[gnu::no_sanitize_address]] void Fiber::SwitchTo(Fiber& next) {
+  TradeLibraryState(next);
   void* fake_stack = nullptr;
   if (HasAddressSanitizer())
     __sanitizer_start_switch_fiber(&fake_stack, reinterpret_cast<void*>(next.stack_.begin),

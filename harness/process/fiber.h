@@ -20,6 +20,10 @@ class Fiber {
   void Start(Area stack, Entry entry);
   // Call on the running fiber. It returns when another switches back.
   void SwitchTo(Fiber& next);
+  // Starts `next` by a call, which is cheaper than two switches. It returns when `entry` does, or
+  // any fiber calls EndCall on this one. Nothing may switch to this one meanwhile.
+  void Call(Fiber& next, Area stack, Entry entry);
+  [[noreturn]] void EndCall();
   // For a stack that is left by a signal, and not by a switch.
   static void NoteDepth(uintptr_t stack_pointer);
 
@@ -31,6 +35,7 @@ class Fiber {
 
  private:
   struct Handover;
+  void TradeLibraryState(const Fiber& next);
   static void Arrive(void* context, const Handover& handover);
 
   void* context_ = nullptr;

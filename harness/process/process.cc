@@ -102,6 +102,16 @@ const Stop& Process::Resume(const Checkpoint& checkpoint, shadow::PersistLog& lo
       log, [&]() -> const Stop& { return machine_.scheduler.Resume(checkpoint.threads, chooser); });
 }
 
+template <typename Proceed>
+const Stop& Process::Run(Proceed proceed) {
+  current_ = this;
+  const Stop& stop = proceed();
+  foreign_.LeaveIfRunning();
+  current_ = nullptr;
+  crashline_rt_fast_path.watch = kWatchNothing.data();
+  return stop;
+}
+
 const Stop& Process::RunLogged(uint64_t awaited, shadow::PersistLog& log, Chooser& chooser) {
   return RunLogged(log, [&]() -> const Stop& { return machine_.scheduler.Run(awaited, &chooser); });
 }
@@ -139,14 +149,23 @@ void Process::set_muted(bool is_muted) {
   if (is_logged()) ListenToLoggedRun();
 }
 
-const Stop& Process::RunQuickly(uint64_t awaited) {
+inline void Process::PrepareQuickRun() {
   machine_.log = nullptr;
   files_.changes().set_log(nullptr);
   machine_.listening = observer_ != nullptr && observer_->watches_probes() ? observer_ : nullptr;
   const bool sees_each_load = machine_.listening != nullptr || machine_.words_read != nullptr ||
                               surroundings_.maps_past_end;
   crashline_rt_fast_path.watch = sees_each_load ? kWatchEverything.data() : ReadWatch::table();
+}
+
+const Stop& Process::RunQuickly(uint64_t awaited) {
+  PrepareQuickRun();
   return Run([&]() -> const Stop& { return machine_.scheduler.Run(awaited, nullptr); });
+}
+
+const Stop& Process::RunQuickly(int thread, void (*body)(void*), void* argument) {
+  PrepareQuickRun();
+  return Run([&]() -> const Stop& { return machine_.scheduler.RunFirst(thread, body, argument); });
 }
 
 const Stop& Process::Inspect(int thread, void (*body)(void*), void* argument) {
@@ -157,15 +176,6 @@ const Stop& Process::Inspect(int thread, void (*body)(void*), void* argument) {
   const Stop& stop = RunQuickly(Bit(thread));
   observer_ = observer;
   machine_.volatile_memory.UndoTo(mark);
-  return stop;
-}
-
-const Stop& Process::Run(absl::FunctionRef<const Stop&()> run) {
-  current_ = this;
-  const Stop& stop = run();
-  foreign_.LeaveIfRunning();
-  current_ = nullptr;
-  crashline_rt_fast_path.watch = kWatchNothing.data();
   return stop;
 }
 

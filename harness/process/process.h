@@ -72,6 +72,8 @@ class Process {
   // Goes on with that run. The pool and the log must be as they were.
   const Stop& Resume(const Checkpoint& checkpoint, shadow::PersistLog& log, Chooser& chooser);
   const Stop& RunQuickly(uint64_t awaited);
+  // The same for a process that has no thread yet.
+  const Stop& RunQuickly(int thread, void (*body)(void*), void* argument);
   // A quick run of one function while the other threads stand still. It leaves
   // no trace in memory.
   const Stop& Inspect(int thread, void (*body)(void*), void* argument);
@@ -140,7 +142,9 @@ class Process {
  private:
   friend class Shortcuts;
 
-  const Stop& Run(absl::FunctionRef<const Stop&()> run);
+  template <typename Proceed>
+  const Stop& Run(Proceed proceed);
+  void PrepareQuickRun();
   const Stop& RunLogged(shadow::PersistLog& log, absl::FunctionRef<const Stop&()> run);
   void ListenToLoggedRun();
   void NoteInvocation(const Call& call);

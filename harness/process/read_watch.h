@@ -43,6 +43,15 @@ class ReadWatch {
   // For code whose reads cannot be seen.
   void NoteEverything();
 
+  // By cell, if each has one line that it shares with none; else empty.
+  absl::Span<const uintptr_t> lines() const {
+    return has_line_for_each_cell_ ? lines_ : absl::Span<const uintptr_t>();
+  }
+  bool IsInLines(uintptr_t address) const {
+    const size_t cell = cell_at_[WatchIndex(address)];
+    return cell < lines_.size() && lines_[cell] == LineOf(address);
+  }
+
   void NoteFreed(uintptr_t address, size_t size);
   static bool MayBeFreed(uintptr_t address) { return (table_[WatchIndex(address)] & kFreed) != 0; }
   // The frees so far belong to a state that runs will go back to.

@@ -28,6 +28,11 @@ Scheduler* entered_scheduler = nullptr;
 void Scheduler::Reset() { used_ = ready_ = parked_ = blocked_ = queued_ = timed_ = 0; }
 
 void Scheduler::Start(int id, void (*body)(void*), void* argument) {
+  Prepare(id, body, argument);
+  fibers_[id].Start(OpenStack(id), &Enter);
+}
+
+inline void Scheduler::Prepare(int id, void (*body)(void*), void* argument) {
   Thread& thread = threads_[id];
   const bool runs_again = (used_ & Bit(id)) != 0;
   thread = {.body = body,
@@ -37,26 +42,47 @@ void Scheduler::Start(int id, void (*body)(void*), void* argument) {
   steps_[id] = {};
   if (spins_[id] == nullptr) spins_[id] = std::make_unique<SpinDetector>();
   spins_[id]->Restart();
-  fibers_[id].Start(OpenStack(id), &Enter);
   used_ |= Bit(id);
   ready_ |= Bit(id);
 }
 
 const Stop& Scheduler::Run(uint64_t awaited, Chooser* chooser) {
+  BeginRun(awaited);
+  return Proceed(chooser);
+}
+
+const Stop& Scheduler::RunFirst(int id, void (*body)(void*), void* argument) {
+  // AddressSanitizer must be told of each switch.
+  if (Fiber::HasAddressSanitizer()) return Start(id, body, argument), Run(Bit(id), nullptr);
+  Prepare(id, body, argument);
+  BeginRun(Bit(id));
+  Attach(nullptr);
+  SetRunning(id);
+  memory_.SwitchTo(id);
+  is_called_ = true;
+  harness_.Call(fibers_[id], OpenStack(id), &EnterByCall);
+  is_called_ = false;
+  return EndRun();
+}
+
+inline void Scheduler::BeginRun(uint64_t awaited) {
   awaited_ = awaited;
   published_ = false;
   waits_.Reset();
   steps_spent_ = choices_made_ = 0;
   crashline_rt_fast_path.fuel = fuel_given_ = kSliceSteps;
   SetRunning(kMainThread);
-  return Proceed(chooser);
 }
 
-const Stop& Scheduler::Proceed(Chooser* chooser) {
+inline void Scheduler::Attach(Chooser* chooser) {
   entered_scheduler = this;
   chooser_ = chooser;
   crashline_rt_is_overdue = false;
   stop_.kind = Stop::Kind::kFinished;
+}
+
+const Stop& Scheduler::Proceed(Chooser* chooser) {
+  Attach(chooser);
   do {
     if (std::exchange(is_paused_, false)) chooser_->OnPause();
     const int next = PickThread();
@@ -65,6 +91,10 @@ const Stop& Scheduler::Proceed(Chooser* chooser) {
     memory_.SwitchTo(next);
     harness_.SwitchTo(fibers_[next]);
   } while (is_paused_);
+  return EndRun();
+}
+
+inline const Stop& Scheduler::EndRun() {
   unhindered_thread = nullptr;
   work_ += kRunWork;
   CountWork();
@@ -83,20 +113,26 @@ bool Scheduler::Settle(Chooser& chooser) {
 }
 
 void Scheduler::Enter() {
+  entered_scheduler->RunBody();
+  entered_scheduler->ExitThread();
+}
+
+// Its thread is the only one that is awaited.
+void Scheduler::EnterByCall() {
   Scheduler& self = *entered_scheduler;
-  bool threw = false;
+  self.RunBody();
+  self.ready_ &= ~Bit(self.running_);
+}
+
+void Scheduler::RunBody() {
   try {
-    self.running().body(self.running().argument);
+    return running().body(running().argument);
   } catch (const std::exception& error) {
-    threw = true;
-    self.stop_.detail = absl::StrCat(Demangle(typeid(error).name()), ": ", error.what());
+    stop_.detail = absl::StrCat(Demangle(typeid(error).name()), ": ", error.what());
   } catch (...) {
-    threw = true;
-    self.stop_.detail = Demangle(abi::__cxa_current_exception_type()->name());
+    stop_.detail = Demangle(abi::__cxa_current_exception_type()->name());
   }
-  if (threw)
-    self.Halt(Stop::Kind::kException, absl::StrCat("an uncaught exception, ", self.stop_.detail));
-  self.ExitThread();
+  Halt(Stop::Kind::kException, absl::StrCat("an uncaught exception, ", stop_.detail));
 }
 
 void Scheduler::ExitThread() {
@@ -288,6 +324,7 @@ void Scheduler::Halt(Stop::Kind kind, std::string detail, uintptr_t address) {
 }
 
 void Scheduler::ReturnToHarness() {
+  if (is_called_) harness_.EndCall();
   fibers_[running_].SwitchTo(harness_);
   std::abort();
 }

@@ -138,6 +138,8 @@ class Scheduler {
   // Runs until the awaited threads are done. Without a chooser, threads take
   // turns in long slices and stores are visible at once.
   const Stop& Run(uint64_t awaited, Chooser* chooser);
+  // As Start and a Run without a chooser, for the first thread of a process.
+  const Stop& RunFirst(int id, void (*body)(void*), void* argument);
   // The first choice after so many recorded moves is put off, for a call of Chooser::OnPause.
   void PauseAt(size_t moves) { pause_at_ = moves; }
   bool CanBeSaved() const;
@@ -253,6 +255,12 @@ class Scheduler {
   static constexpr int64_t kSliceSteps = 4096;
 
   static void Enter();
+  static void EnterByCall();
+  void RunBody();
+  void Prepare(int id, void (*body)(void*), void* argument);
+  void BeginRun(uint64_t awaited);
+  void Attach(Chooser* chooser);
+  const Stop& EndRun();
   const Stop& Proceed(Chooser* chooser);
   // Picks moves until one runs a thread, and returns that thread.
   int PickThread();
@@ -304,6 +312,7 @@ class Scheduler {
   bool published_ = false;
   size_t pause_at_ = SIZE_MAX;
   bool is_paused_ = false;
+  bool is_called_ = false;  // The harness waits in Fiber::Call.
   Stop stop_;
 
   // Since a call last began or returned.

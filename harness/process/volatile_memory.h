@@ -84,6 +84,12 @@ class VolatileMemory {
   // Takes back the writes since a mark. Only for code that allocates or reads.
   size_t mark() const { return next_undo_ - undo_.data(); }
   void UndoTo(size_t mark);
+  // Calls `visit(address, value)` for each write since the last Reset, with what is there now.
+  template <typename Visit>
+  void ForEachWrite(Visit visit) const {
+    for (const Undo& undo : Undos())
+      visit(undo.address(), shadow::Peek(undo.address(), undo.size()));
+  }
   // The write at a mark, with what was there before it.
   shadow::Piece OverwrittenAt(size_t mark) const;
 

@@ -133,7 +133,7 @@ class FunctionHooker {
     llvm::Instruction* before = at.getPrevNode();
     llvm::IRBuilder<> builder(&at);
     auto* type = llvm::StructType::get(hooks_.word(), hooks_.pointer());
-    llvm::Value* fast_path = hooks_.module().getOrInsertGlobal("crashline_rt_fast_path", type);
+    llvm::Value* fast_path = RuntimeVariable(hooks_.module(), "crashline_rt_fast_path", type);
     llvm::Value* fuel_field = builder.CreateStructGEP(type, fast_path, 0);
     llvm::Value* fuel = builder.CreateSub(
         Unsanitized(builder.CreateLoad(hooks_.word(), fuel_field)), hooks_.Word(1));

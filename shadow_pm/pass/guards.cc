@@ -20,7 +20,7 @@ llvm::Value* GuardCall(llvm::CallInst& call, llvm::StringRef flag_name) {
   llvm::IRBuilder<> builder(&call);
   llvm::BasicBlock* before = call.getParent();
   llvm::Value* is_wanted = Unsanitized(builder.CreateLoad(
-      builder.getInt8Ty(), call.getModule()->getOrInsertGlobal(flag_name, builder.getInt8Ty())));
+      builder.getInt8Ty(), RuntimeVariable(*call.getModule(), flag_name, builder.getInt8Ty())));
   llvm::Instruction* end = llvm::SplitBlockAndInsertIfThen(
       builder.CreateIsNotNull(is_wanted), &call, false,
       llvm::MDBuilder(call.getContext()).createBranchWeights(1, 1000));

@@ -202,6 +202,12 @@ llvm::Constant* Hooks::Text(llvm::StringRef text) {
   return known;
 }
 
+llvm::Constant* RuntimeVariable(llvm::Module& module, llvm::StringRef name, llvm::Type* type) {
+  llvm::Constant* variable = module.getOrInsertGlobal(name, type);
+  llvm::cast<llvm::GlobalValue>(variable->stripPointerCasts())->setDSOLocal(true);
+  return variable;
+}
+
 llvm::Function* Callee(const llvm::CallBase& call) {
   return llvm::dyn_cast<llvm::Function>(call.getCalledOperand()->stripPointerCastsAndAliases());
 }

@@ -72,6 +72,9 @@ Access* Unsanitized(Access* access) {
   return access;
 }
 
+// A variable of the runtime, which is always linked into the program itself.
+llvm::Constant* RuntimeVariable(llvm::Module& module, llvm::StringRef name, llvm::Type* type);
+
 // The name of the function called; empty for an indirect call.
 llvm::StringRef CalleeName(const llvm::CallBase& call);
 llvm::Function* Callee(const llvm::CallBase& call);

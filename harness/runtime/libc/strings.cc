@@ -223,6 +223,10 @@ void CopyBytes(void* to, const void* from, size_t size, WriteKind kind) {
 
 void FillBytes(void* to, int byte, size_t size, WriteKind kind) {
   const Place* place = CallPlace();
+  // Most are of a new object, in each recovery.
+  static constexpr std::array<char, 1024> kZeros = {};
+  if (byte == 0 && size <= kZeros.size() && AddressOf(to) % kMiB + size <= kMiB)
+    return Here().accesses().Write(AddressOf(to), kZeros.data(), size, place, kind);
   for (uintptr_t start = AddressOf(to), end = start + size; start < end;
        start += Scratch().size()) {
     Scratch().assign(std::min(end - start, kMiB - start % kMiB), static_cast<char>(byte));
