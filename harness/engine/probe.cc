@@ -101,6 +101,7 @@ void Probe::PlanCalls() {
     SortOut(seen_keys_);
   }
   plan_.clear();
+  answer_count_ = 0;
   first_fill_ = end_of_fill_ = 0;
   first_change_ = SIZE_MAX;
   if (target_.is_keyed()) return PlanKeyed();
@@ -145,9 +146,8 @@ bool Probe::IsWanted(size_t step) const {
       seen_keys_.size() == keys_.size()
           ? step - first_fill_
           : std::ranges::lower_bound(seen_keys_, plan_[step].args[0]) - seen_keys_.begin();
-  const Answer& first = answers_[first_look_ + index];
-  return first.value == 0 &&
-         (first.kind == Result::Kind::kNull || first.kind == Result::Kind::kBool);
+  const Result first = answers_[first_look_ + index].result;
+  return first == Result::Null() || first == Result::Bool(false);
 }
 
 void Probe::PlanUserSpec() {
@@ -209,7 +209,8 @@ void Probe::TakeSteps(void* object, size_t first, size_t end, Brackets brackets)
   for (size_t step = first; step < end; ++step) {
     if (step < end_of_fill_ && step >= first_fill_ && !IsWanted(step)) continue;
     const Result result = Ask(object, plan[step], brackets);
-    *next++ = {static_cast<uint32_t>(step), result.kind(), result.value()};
+    next->call = &plan[step];
+    next++->result = result;
     hash = Fold(hash + static_cast<int>(result.kind()) * kGoldenRatio, result.value());
   }
   answer_count_ = next - answers_.data();
@@ -224,7 +225,7 @@ void Probe::TakeWithDequeues(void* object) {
     do {
       if (answers_.size() == answer_count_) answers_.resize(2 * answer_count_);
       TakeSteps(object, step, step + 1, AnyBrackets{Process::current()});
-    } while (left-- > 0 && answers_[answer_count_ - 1].kind == Result::Kind::kNumber);
+    } while (left-- > 0 && answers_[answer_count_ - 1].result.kind() == Result::Kind::kNumber);
   }
 }
 
@@ -244,34 +245,35 @@ template <typename Brackets>
   return result;
 }
 
-Result Probe::Answer::result() const {
-  return kind == Result::Kind::kNumber ? Result::Number(value)
-         : kind == Result::Kind::kBool ? Result::Bool(value != 0)
-         : kind == Result::Kind::kNull ? Result::Null()
-                                       : Result();
-}
-
 void Probe::AppendAnswers(std::vector<oracle::Completed>& answers,
                           std::vector<bool>* is_from_members) const {
   const bool has_values = functions_.members_have_values && &target_.spec() == &oracle::Map();
   auto listed = members_.begin();
+  // In place: copying a temporary would stall on the stores that built it.
+  const auto add = [&answers](uint32_t operation, uint64_t first, uint64_t second, Result result) {
+    oracle::Completed& answer = answers.emplace_back();
+    answer.call.operation = operation;
+    answer.call.args[0] = first;
+    answer.call.args[1] = second;
+    answer.result = result;
+  };
   for (const Answer& answer : absl::MakeSpan(answers_.data(), answer_count_)) {
-    const Call& call = plan_[answer.step];
+    const Call& call = *answer.call;
     if (call.operation != kMembersOperation) {
-      answers.push_back({call, answer.result()});
+      add(call.operation, call.args[0], call.args[1], answer.result);
     } else {
       const auto first =
-          std::exchange(listed, members_.begin() + static_cast<ptrdiff_t>(answer.value));
+          std::exchange(listed, members_.begin() + static_cast<ptrdiff_t>(answer.result.value()));
       listed_keys_.Clear();
       for (auto member = first; member != listed; ++member) {
         // A second entry for a key may be one that no call ever sees.
         if (!listed_keys_.Add(Mix(member->first)).second) continue;
-        answers.push_back({{has_values ? oracle::kGet : oracle::kContains, {member->first}},
-                           has_values ? Result::Number(member->second) : Result::Bool(true)});
+        add(has_values ? oracle::kGet : oracle::kContains, member->first, 0,
+            has_values ? Result::Number(member->second) : Result::Bool(true));
       }
       for (const uint64_t key : seen_keys_) {
         if (listed_keys_.Find(Mix(key)) == nullptr)
-          answers.push_back({{oracle::kContains, {key}}, Result::Bool(false)});
+          add(oracle::kContains, key, 0, Result::Bool(false));
       }
     }
     if (is_from_members != nullptr)

@@ -55,11 +55,8 @@ class Probe {
 
  private:
   struct Answer {
-    uint32_t step;  // Of the plan.
-    Result::Kind kind;
-    uint64_t value;
-
-    Result result() const;
+    const Call* call;  // In the plan.
+    Result result;
   };
 
   void PlanCalls();

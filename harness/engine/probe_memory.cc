@@ -10,8 +10,10 @@ namespace {
 
 uint64_t HashLine(uintptr_t line) {
   uint64_t hash = 0;
-  for (uintptr_t word = line; word < line + kLineBytes; word += kWordBytes)
-    hash += Fold(word * kGoldenRatio, shadow::Peek(word, kWordBytes));
+  const uint64_t salt = line * kGoldenRatio;
+#pragma GCC unroll 8
+  for (size_t offset = 0; offset < kLineBytes; offset += kWordBytes)
+    hash += Fold(salt + offset * kGoldenRatio, shadow::Peek(line + offset, kWordBytes));
   return hash;
 }
 

@@ -39,7 +39,7 @@ class StampedTable {
   size_t size() const { return size_; }
 
  private:
-  static constexpr size_t kFirstSlots = 128;
+  static constexpr size_t kFirstSlots = 256;
   static constexpr size_t kMostSlotsKept = 4096;
 
   struct Slot {
