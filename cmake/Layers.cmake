@@ -30,9 +30,10 @@ function(crashline_add_layer folder)
     set_target_properties(${target} PROPERTIES UNITY_BUILD ${CRASHLINE_UNITY} UNITY_BUILD_MODE GROUP)
   endif()
   if(layer_RUNS_ONCE)
-    # Optimizing what runs once for each command would double the build, and
-    # compiling it in groups spares instantiating the same templates for each file.
-    target_compile_options(${target} PRIVATE -O0)
+    # What runs once for each command is quickest when it is small. It cannot go
+    # unoptimized, as the linker gives its copies of templates to all the other layers.
+    # Compiling it in groups spares instantiating the same templates for each file.
+    target_compile_options(${target} PRIVATE -Os)
     set_target_properties(${target} PROPERTIES UNITY_BUILD ${CRASHLINE_UNITY} UNITY_BUILD_BATCH_SIZE 0)
     if(NOT CRASHLINE_UNITY)
       crashline_precompile(${target} <filesystem> <nlohmann/json.hpp> <absl/strings/str_format.h>)
