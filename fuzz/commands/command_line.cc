@@ -5,6 +5,7 @@
 #include <charconv>
 #include <cmath>
 
+#include "absl/strings/match.h"
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_join.h"
 #include "fuzz/cases/case_file.h"
@@ -18,11 +19,31 @@ namespace {
 
 constexpr int kMaxJobs = 1024;
 
+// Which commands and flags to tell CLI11 of. Each takes it time, and one that
+// no argument names can only show in help or in an error.
+class Scope {
+ public:
+  static Scope Everything() { return Scope(nullptr); }
+  static Scope NamedIn(const std::vector<std::string>& arguments) { return Scope(&arguments); }
+
+  bool Has(absl::string_view name) const {
+    return arguments_ == nullptr || std::ranges::any_of(*arguments_, [name](const auto& word) {
+             return absl::StartsWith(word, name);
+           });
+  }
+
+ private:
+  explicit Scope(const std::vector<std::string>* arguments) : arguments_(arguments) {}
+
+  const std::vector<std::string>* arguments_;
+};
+
 // Adds flags to one command. Numbers are read here, as CLI11 would take "-1"
 // for a large unsigned one and "010" for 8.
 class Flags {
  public:
-  Flags(CLI::App& command, Options& options) : command_(command), options_(options) {}
+  Flags(CLI::App& command, Scope scope, Options& options)
+      : command_(command), scope_(scope), options_(options) {}
 
   template <typename Field>
   void Number(const std::string& name, Field& field, uint64_t least, uint64_t most,
@@ -52,13 +73,14 @@ class Flags {
 
   void List(const std::string& name, const std::string& what, std::vector<std::string>& field,
             const std::string& help) {
+    if (!scope_.Has(name)) return;
     command_.add_option(name, field, help + "; repeatable")
         ->type_name(what)
         ->allow_extra_args(false);
   }
 
   void Switch(const std::string& name, bool& field, const std::string& help) {
-    command_.add_flag(name, field, help);
+    if (scope_.Has(name)) command_.add_flag(name, field, help);
   }
   CLI::Option* Operands(const std::string& name, const std::string& help) {
     return command_.add_option(name, options_.operands, help);
@@ -119,6 +141,7 @@ class Flags {
   }
 
   void PoolSize() {
+    if (!scope_.Has("--pool-size")) return;
     command_
         .add_option("--pool-size", options_.pool_size, "The pool's size, as in 4096, 64M or 1G")
         ->transform(CLI::AsSizeValue(/*kb_is_1000=*/false).description(""))
@@ -181,11 +204,13 @@ class Flags {
     Seed();
     Text("--corpus", "DIR", options_.corpus, "Start from these cases, and add new ones");
     Switch("--coverage", options_.coverage, "Also list the functions that were never reached");
+    if (!scope_.Has("--guidance")) return;
     command_.add_option("--guidance", options_.guidance, "What steers the fuzzer")
         ->check(CLI::IsMember({"persistence", "edges", "none"}));
   }
 
   void Deep() {
+    if (!scope_.Has("--deep") && !scope_.Has("--no-deep")) return;
     command_.add_flag_function(
         "--deep,!--no-deep", [&deep = options_.deep](int64_t count) { deep = count > 0; },
         "Also grow the structure, and fuzz where it splits, resizes or merges");
@@ -198,12 +223,14 @@ class Flags {
  private:
   void Function(const std::string& name, const std::string& what,
                 const std::function<void(const std::string&)>& read, const std::string& help) {
+    if (!scope_.Has(name)) return;
     command_.add_option_function<std::string>(name, read, help)
         ->type_name(what)
         ->multi_option_policy(CLI::MultiOptionPolicy::TakeLast);
   }
 
   CLI::App& command_;
+  Scope scope_;
   Options& options_;
 };
 
@@ -295,10 +322,8 @@ void AddFlags(absl::string_view name, Flags flags, Options& options) {
   flags.Text("--result", "FILE", options.result, "Also write that object to a file");
 }
 
-}  // namespace
-
-absl::StatusOr<std::optional<Options>> ParseCommandLine(const std::vector<std::string>& arguments,
-                                                        std::string& help) {
+absl::StatusOr<std::optional<Options>> Parse(const std::vector<std::string>& arguments, Scope scope,
+                                             std::string& help) {
   Options options;
   options.program = arguments[0];
   CLI::App app("Crash-consistency testing for concurrent persistent data structures.",
@@ -307,10 +332,11 @@ absl::StatusOr<std::optional<Options>> ParseCommandLine(const std::vector<std::s
   app.set_version_flag("--version", "Crashline " CRASHLINE_VERSION);
   const std::string word = arguments.size() > 1 ? arguments[1] : "";
   for (const Command& command : AllCommands()) {
+    if (!scope.Has(command.name)) continue;
     CLI::App* subcommand = app.add_subcommand(command.name, command.summary);
     if (word != command.name) continue;
     options.command = word;
-    AddFlags(word, Flags(*subcommand, options), options);
+    AddFlags(word, Flags(*subcommand, scope, options), options);
   }
   if (options.command.empty() && word != "--help" && word != "-h" && word != "--version") {
     return BadInput(
@@ -333,6 +359,16 @@ absl::StatusOr<std::optional<Options>> ParseCommandLine(const std::vector<std::s
   if (cpu_set_t cores; options.jobs == 0)
     options.jobs = sched_getaffinity(0, sizeof(cores), &cores) == 0 ? CPU_COUNT(&cores) : 1;
   return options;
+}
+
+}  // namespace
+
+absl::StatusOr<std::optional<Options>> ParseCommandLine(const std::vector<std::string>& arguments,
+                                                        std::string& help) {
+  absl::StatusOr<std::optional<Options>> options =
+      Parse(arguments, Scope::NamedIn(arguments), help);
+  if (options.ok() && options->has_value()) return options;
+  return Parse(arguments, Scope::Everything(), help);
 }
 
 }  // namespace crashline::fuzz
