@@ -118,8 +118,10 @@ class Search {
         result_.failures.push_back(std::move(failure));
     }
     if (harness::WasInterrupted()) result_.gap = harness::kInterrupted;
-    for (size_t index = 0; index < harness::AllPlaces().size(); ++index)
-      harness::AllPlaces()[index].reached |= reached_[index];
+    for (size_t index = 0; index < harness::AllPlaces().size(); ++index) {
+      // A write of nothing would still copy the page.
+      if (reached_[index] != 0) harness::AllPlaces()[index].reached |= reached_[index];
+    }
     return result_;
   }
 
