@@ -70,6 +70,10 @@ Area OpenStack(int thread) {
   return {base + kStackGuardBytes, kStackBytes - kStackGuardBytes - thread % 8 * 7 * kLineBytes};
 }
 
+void ClearStacks() {
+  madvise(reinterpret_cast<void*>(kStacks.begin), kStacks.bytes, MADV_DONTNEED);
+}
+
 absl::Status MapPersistentMemory(uint64_t pool_bytes) {
   absl::Status status =
       Map(kPersistent, PROT_NONE, mapped_pool_bytes == 0 ? MAP_FIXED_NOREPLACE : MAP_FIXED);
