@@ -215,6 +215,12 @@ void Process::NoteMappingPastEnd() {
   crashline_rt_fast_path.watch = kWatchEverything.data();
 }
 
+void Process::AbandonRun() {
+  current_ = nullptr;
+  crashline_rt_is_logged = crashline_rt_wants_marks = false;
+  crashline_rt_fast_path.watch = kWatchNothing.data();
+}
+
 void Process::Refuse(std::string what) {
   foreign_.LeaveIfRunning();
   machine_.Refuse(std::move(what));
