@@ -8,6 +8,7 @@
 #include "absl/strings/ascii.h"
 #include "absl/strings/strip.h"
 #include "fuzz/cases/case_file.h"
+#include "fuzz/search/head_start.h"
 #include "fuzz/search/mutator.h"
 #include "harness/process/faults.h"
 
@@ -21,6 +22,9 @@ namespace {
 using harness::Scenario;
 
 constexpr int kTinyRuns = 50;
+// Beyond these, one step of the checker may take so long that a worker has to be killed.
+constexpr int kMostQuickThreads = 4;
+constexpr int kMostQuickCalls = 12;
 
 class Glue {
  public:
@@ -39,6 +43,8 @@ class Glue {
       return NoteBlankInput();
     }
     if (!Decode(text)) return;
+    if (scenario_.Threads() > kMostQuickThreads || scenario_.Calls() > kMostQuickCalls)
+      MoveToOwnProcess();
     if (job_.before_run) job_.before_run(text);
     job_.after_run(scenario_, job_.session->Run(scenario_));
   }
@@ -173,6 +179,7 @@ extern "C" size_t LLVMFuzzerCustomCrossOver(const uint8_t* first, size_t first_s
 void RunLibFuzzer(std::vector<std::string> arguments, LibFuzzerJob job, bool is_quiet) {
   glue = new Glue(std::move(job));
   glue->RunOpening();
+  MoveToOwnProcess();
   // libFuzzer sets no handler where it finds one. Ours go back on top of its.
   harness::ReleaseFaults();
   // Only the stream is turned away, so that a sanitizer's report, which goes

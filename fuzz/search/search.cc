@@ -10,6 +10,7 @@
 #include "fuzz/cases/case_file.h"
 #include "fuzz/cases/corpus.h"
 #include "fuzz/cases/status_macros.h"
+#include "fuzz/search/head_start.h"
 #include "fuzz/search/libfuzzer.h"
 #include "fuzz/search/workers.h"
 #include "harness/engine/session.h"
@@ -50,7 +51,11 @@ class Search {
       seeds_ = *std::move(seeds);
     }
     result_.corpus_loaded = seeds_.size();
-    RETURN_IF_ERROR(Run(&Search::FuzzInWorker).status());
+    // Telling causes apart runs scenarios of any size.
+    const bool tells_causes = options_.keeps_going || !options_.known.empty();
+    RETURN_IF_ERROR(
+        Run(&Search::FuzzInWorker, tells_causes ? Forking::kAtOnce : Forking::kWhenNeeded)
+            .status());
     result_.ran_no_whole_scenario = result_.progress.runs == 0 && harness::IsTimeUp();
     if (result_.ran_no_whole_scenario && result_.gap.empty() &&
         result_.progress.counts.images_judged == 0 &&
@@ -95,7 +100,8 @@ class Search {
     return result_;
   }
 
-  absl::StatusOr<SearchResult> Run(void (Search::*work)(int, const Outbox&)) {
+  absl::StatusOr<SearchResult> Run(void (Search::*work)(int, const Outbox&),
+                                   Forking forking = Forking::kAtOnce) {
     // Set up once, here, so that the workers inherit it.
     auto session = harness::Session::Open(options_.settings);
     if (!session.ok()) return EndEarly(session.status());
@@ -103,7 +109,8 @@ class Search {
     causes_.emplace(*session_, options_.known);
     const auto in_worker = [&](int index, const Outbox& outbox) { (this->*work)(index, outbox); };
     ASSIGN_OR_RETURN(const std::vector<WorkerReport> reports,
-                     RunWorkers(options_.jobs, in_worker, [this] { Tick(); }));
+                     RunWorkers(
+                         options_.jobs, in_worker, [this] { Tick(); }, forking));
     result_.progress = Total();
     std::vector<std::pair<uint64_t, Failure>> failures;
     for (size_t index = 0; index < reports.size(); ++index)
@@ -257,6 +264,7 @@ class Search {
             .depth = &slot.progress.depth,
             .before_run =
                 [this, &slot](const Scenario& scenario) {
+                  MoveToOwnProcess();
                   slot.input_bytes =
                       FormatCase({options_.settings, scenario}).copy(slot.input, kMaxInputBytes);
                 },
