@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <array>
 #include <cerrno>
+#include <climits>
 #include <cstdio>
 #include <cstdlib>
 #include <cstring>
@@ -14,6 +15,7 @@
 #include <vector>
 
 #include "compiler_config.h"
+#include "cxx_library.h"
 
 namespace {
 
@@ -29,15 +31,22 @@ void Append(Words& words, const Words& more) {
   words.insert(words.end(), more.begin(), more.end());
 }
 
-// The pass is a plugin, and loads only into the version that it was built for.
-std::string MajorVersionOf(const std::string& clang) {
-  if (clang == kDefaultClang && access(kDefaultClang, X_OK) == 0) return kDefaultClangVersion;
+// The first line that a shell command prints, in which $CRASHLINE_CLANG is `clang`.
+std::string Ask(const std::string& clang, const char* command) {
   setenv("CRASHLINE_CLANG", clang.c_str(), /*replace=*/1);
-  FILE* pipe = popen("echo __clang_major__ | \"$CRASHLINE_CLANG\" -E -P -x c - 2>/dev/null", "r");
-  std::array<char, 64> line = {};
+  FILE* pipe = popen(command, "r");
+  std::array<char, PATH_MAX> line = {};
   const bool has_answer = pipe != nullptr && std::fgets(line.data(), line.size(), pipe) != nullptr;
   if (pipe == nullptr || pclose(pipe) != 0 || !has_answer)
     Fail("cannot run the compiler '" + clang + "'; install it, or name another in CRASHLINE_CLANG");
+  return {line.data(), std::strcspn(line.data(), "\n")};
+}
+
+// The pass is a plugin, and loads only into the version that it was built for.
+std::string MajorVersionOf(const std::string& clang) {
+  if (clang == kDefaultClang && access(kDefaultClang, X_OK) == 0) return kDefaultClangVersion;
+  const std::string line =
+      Ask(clang, "echo __clang_major__ | \"$CRASHLINE_CLANG\" -E -P -x c - 2>/dev/null");
   const int version = std::atoi(line.data());
   if (version == 0) Fail("the compiler '" + clang + "' is not Clang");
   return std::to_string(version);
@@ -70,6 +79,13 @@ bool AsksForAddressSanitizer(std::string_view argument) {
   return argument.starts_with("-fsanitize=") && argument.find("address") != std::string_view::npos;
 }
 
+// The list of its symbols holds for no other version.
+bool HasListedCxxLibrary(const std::string& clang) {
+  std::error_code ignored;
+  return fs::equivalent(kStaticCxxLibrary,
+                        Ask(clang, "\"$CRASHLINE_CLANG\" -print-file-name=libstdc++.a"), ignored);
+}
+
 class Invocation {
  public:
   explicit Invocation(const Words& arguments) {
@@ -98,7 +114,7 @@ class Invocation {
     Append(command, {"-mllvm", "-sink-common-insts=false", "-mllvm", "-hoist-common-insts=false"});
     // A local must stay on its fiber's stack, where the runtime knows it.
     command.emplace_back("-fsanitize-address-use-after-return=never");
-    if (links_) AddRuntime(libraries, command);
+    if (links_) AddRuntime(clang, libraries, command);
     command.emplace_back("--end-no-unused-arguments");
     return command;
   }
@@ -141,7 +157,7 @@ class Invocation {
     return !kept.empty();
   }
 
-  void AddRuntime(const fs::path& libraries, Words& command) const {
+  void AddRuntime(const std::string& clang, const fs::path& libraries, Words& command) const {
     // At a fixed address, pointers to globals are the same in every run.
     Append(command,
            {"-x", "none", "-no-pie", "-pthread", "-Wl,--start-group",
@@ -149,8 +165,17 @@ class Invocation {
     for (const char* layer : {"fuzz", "harness", "oracles", "shadow_pm"})
       command.push_back(libraries / (std::string("libcrashline_") + layer + ".a"));
     command.insert(command.end(), std::begin(kLinkArguments), std::end(kLinkArguments));
-    Append(command, {"-Wl,--end-group", "-Wl,--as-needed", "-lpmem", "-lpmem2", "-latomic",
-                     "-lstdc++", "-lm", "-ldl"});
+    Append(command, {"-Wl,--end-group", "-Wl,--as-needed", "-lpmem", "-lpmem2", "-latomic"});
+    if (crashline::fuzz::AllowsStaticCxxLibrary(arguments_) && HasListedCxxLibrary(clang)) {
+      // The runtime knows the library's functions by their exported names; see
+      // harness/runtime/rules.cc. The unwinder stays shared, as pthread_exit loads that one.
+      Append(command, {"-nostdlib++", "-shared-libgcc", kStaticCxxLibrary,
+                       "-Wl,--defsym=crashline_rt_static_cxx_library=1", "-Xlinker",
+                       "--dynamic-list=" + (libraries / "cxx_library.symbols").string()});
+    } else {
+      command.emplace_back("-lstdc++");
+    }
+    Append(command, {"-lm", "-ldl"});
     // See harness/runtime/libc/new_delete_strong.cc. A program's own operators still win.
     if (std::any_of(command.begin(), command.end(), AsksForAddressSanitizer))
       command.emplace_back("-Wl,-u,crashline_rt_strong_new_delete,-z,muldefs");

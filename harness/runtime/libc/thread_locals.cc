@@ -3,6 +3,7 @@
 #include <link.h>
 
 #include <cstring>
+#include <mutex>
 
 #include "absl/types/span.h"
 #include "harness/runtime/support.h"
@@ -42,6 +43,9 @@ extern "C" uintptr_t crashline_rt_thread_local(uintptr_t native) {
   if (Process::current() == nullptr) return native;
   static thread_local const ThreadLocalImage kImage = FindThreadLocals();
   if (!kImage.native.Contains(native)) return native;
+  // Those of a static libstdc++, which it reads itself. A switch of fibers swaps them.
+  if (native == AddressOf(&std::__once_callable) || native == AddressOf(&std::__once_call))
+    return native;
   uintptr_t& block = Here().scheduler().running().thread_locals;
   if (block == 0) {
     // The copy is aligned as the original is.
