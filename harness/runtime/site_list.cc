@@ -43,6 +43,11 @@ bool IsAt(const Place& place, absl::string_view name) {
   return absl::EndsWith(absl::StrCat("/", place.file, ":", place.line), absl::StrCat("/", name));
 }
 
+// A quick test, which spares a label the building of all the models.
+bool MayGoBy(const Place& place, absl::string_view name) {
+  return place.kind == PlaceKind::kSite || absl::StrContains(name, ':');
+}
+
 }  // namespace
 
 std::vector<Site> SitesOf(const Target& target) {
@@ -66,8 +71,8 @@ std::vector<Site> SitesOf(const Target& target) {
 
 absl::StatusOr<std::string> FindSite(const Target& target, absl::string_view name) {
   for (const Place& place : AllPlaces()) {
-    if ((IsSite(place) || IsIndirectCall(place) || IsWrite(place)) && BelongsTo(place, target) &&
-        (SiteName(place) == name || IsAt(place, name))) {
+    if (MayGoBy(place, name) && (IsSite(place) || IsIndirectCall(place) || IsWrite(place)) &&
+        BelongsTo(place, target) && (SiteName(place) == name || IsAt(place, name))) {
       return SiteName(place);
     }
   }
