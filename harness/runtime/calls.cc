@@ -120,6 +120,7 @@ void* Enter(Process& process, Callee callee, const Place* place) {
       return ShowsTargetOutput() ? callee.function : reinterpret_cast<void*>(&Succeed);
     case CalleeKind::kForeign:
       HazardWatcher::NoteCall();
+      DivertDirectCallsToFiles();
       process.foreign().Enter(place);
       break;
     case CalleeKind::kRefused:

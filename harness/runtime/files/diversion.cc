@@ -5,6 +5,7 @@
 #include <sys/mman.h>
 
 #include <array>
+#include <cerrno>
 #include <span>
 
 #include "absl/container/flat_hash_set.h"
@@ -77,8 +78,10 @@ std::vector<std::string>& StubNames() {
 // Null if calls of the function may stay as they are.
 void* ModelFor(absl::string_view name) {
   static const auto* const kModels = [] {
+    const Models all = FileModels();
     auto* models = new absl::flat_hash_map<absl::string_view, void*>;
-    for (const Model& model : FileModels()) models->emplace(model.name, model.function);
+    models->reserve(all.size());
+    for (const Model& model : all) models->emplace(model.name, model.function);
     // Anonymous memory of a library's own stays real.
     for (const char* kept : {"mprotect", "mlock", "munlock", "mlockall", "munlockall"})
       models->erase(kept);
@@ -114,20 +117,19 @@ class Object {
   explicit Object(const dl_phdr_info& info)
       : base_(info.dlpi_addr), segments_(info.dlpi_phdr, info.dlpi_phnum) {}
 
-  void Divert() const {
+  // Takes the tags of a table of relocations and of its size.
+  void Divert(int64_t table, int64_t size) const {
     const auto* symbols = Table<ElfW(Sym)>(DT_SYMTAB);
     const auto* names = Table<char>(DT_STRTAB);
-    for (const auto& [table, size] : {std::pair(DT_JMPREL, DT_PLTRELSZ), {DT_RELA, DT_RELASZ}}) {
-      for (const ElfW(Rela) & relocation :
-           std::span(Table<ElfW(Rela)>(table), Value(size) / sizeof(ElfW(Rela)))) {
-        const uint32_t kind = ELF64_R_TYPE(relocation.r_info);
-        const ElfW(Sym)& symbol = symbols[ELF64_R_SYM(relocation.r_info)];
-        if ((kind != R_X86_64_JUMP_SLOT && kind != R_X86_64_GLOB_DAT && kind != R_X86_64_64) ||
-            symbol.st_shndx != SHN_UNDEF || relocation.r_addend != 0)
-          continue;
-        if (const void* stub = StubFor(names + symbol.st_name))
-          Overwrite(base_ + relocation.r_offset, stub);
-      }
+    for (const ElfW(Rela) & relocation :
+         std::span(Table<ElfW(Rela)>(table), Value(size) / sizeof(ElfW(Rela)))) {
+      const uint32_t kind = ELF64_R_TYPE(relocation.r_info);
+      const ElfW(Sym)& symbol = symbols[ELF64_R_SYM(relocation.r_info)];
+      if ((kind != R_X86_64_JUMP_SLOT && kind != R_X86_64_GLOB_DAT && kind != R_X86_64_64) ||
+          symbol.st_shndx != SHN_UNDEF || relocation.r_addend != 0)
+        continue;
+      if (const void* stub = StubFor(names + symbol.st_name))
+        Overwrite(base_ + relocation.r_offset, stub);
     }
   }
 
@@ -171,11 +173,7 @@ class Object {
   std::span<const ElfW(Phdr)> segments_;
 };
 
-}  // namespace
-
-void DivertLibrariesToFiles() {
-  static bool is_done = false;
-  if (std::exchange(is_done, true)) return;
+void DivertEachObject(int64_t table, int64_t size) {
   std::vector<Object> objects;
   dl_iterate_phdr(
       [](dl_phdr_info* info, size_t /*size*/, void* list) {
@@ -184,7 +182,22 @@ void DivertLibrariesToFiles() {
         return 0;
       },
       &objects);
-  for (const Object& object : objects) object.Divert();
+  for (const Object& object : objects) object.Divert(table, size);
+}
+
+}  // namespace
+
+void DivertLibrariesToFiles() {
+  static bool is_done = false;
+  if (!std::exchange(is_done, true)) DivertEachObject(DT_RELA, DT_RELASZ);
+}
+
+void DivertDirectCallsToFiles() {
+  static bool is_done = false;
+  if (std::exchange(is_done, true)) return;
+  const int error = errno;
+  DivertEachObject(DT_JMPREL, DT_PLTRELSZ);
+  errno = error;
 }
 
 void* DivertedFunction() { return crashline_rt_diverted; }
