@@ -18,6 +18,9 @@
 namespace crashline::harness {
 namespace {
 
+// Growing the table would take longer than filling it.
+constexpr size_t kRoomForModels = 2000;
+
 bool shows_output = false;
 
 // Crashline's own memory would come from it too, and be reset by a crash.
@@ -72,7 +75,7 @@ Models WithForms(const char* suffix, Models models) {
 const absl::flat_hash_map<absl::string_view, Model>& ModelsByName() {
   static const auto* const kModels = [] {
     RefuseInstrumentedOperatorNew();
-    auto* models = new absl::flat_hash_map<absl::string_view, Model>;
+    auto* models = new absl::flat_hash_map<absl::string_view, Model>(kRoomForModels);
     for (const Library& library : AllLibraries()) {
       for (const Model& model : library.models()) models->emplace(model.name, model);
     }
