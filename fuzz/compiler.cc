@@ -3,9 +3,7 @@
 #include <unistd.h>
 
 #include <algorithm>
-#include <array>
 #include <cerrno>
-#include <climits>
 #include <cstdio>
 #include <cstdlib>
 #include <cstring>
@@ -35,11 +33,12 @@ void Append(Words& words, const Words& more) {
 std::string Ask(const std::string& clang, const char* command) {
   setenv("CRASHLINE_CLANG", clang.c_str(), /*replace=*/1);
   FILE* pipe = popen(command, "r");
-  std::array<char, PATH_MAX> line = {};
-  const bool has_answer = pipe != nullptr && std::fgets(line.data(), line.size(), pipe) != nullptr;
-  if (pipe == nullptr || pclose(pipe) != 0 || !has_answer)
+  std::string answer;
+  for (int letter = 0; pipe != nullptr && (letter = std::fgetc(pipe)) != EOF;)
+    answer += static_cast<char>(letter);
+  if (pipe == nullptr || pclose(pipe) != 0 || answer.empty())
     Fail("cannot run the compiler '" + clang + "'; install it, or name another in CRASHLINE_CLANG");
-  return {line.data(), std::strcspn(line.data(), "\n")};
+  return answer.substr(0, answer.find('\n'));
 }
 
 // The pass is a plugin, and loads only into the version that it was built for.
@@ -84,6 +83,20 @@ bool HasListedCxxLibrary(const std::string& clang) {
   std::error_code ignored;
   return fs::equivalent(kStaticCxxLibrary,
                         Ask(clang, "\"$CRASHLINE_CLANG\" -print-file-name=libstdc++.a"), ignored);
+}
+
+// gold and mold cannot add to their own layout, and a script of the user's has the last word.
+bool TakesStartupOrder(const std::string& clang, const Words& arguments) {
+  for (const std::string_view argument : arguments) {
+    if (argument == "-fuse-ld=bfd" || argument == "-fuse-ld=lld") continue;
+    for (const char* flag : {"-fuse-ld", "--ld-path", "-B", "-T", "--script", "@"}) {
+      if (argument.starts_with(flag) ||
+          argument.find(std::string(",") + flag) != std::string_view::npos)
+        return false;
+    }
+  }
+  const std::string linker = Ask(clang, "\"$CRASHLINE_CLANG\" -Wl,--version 2>/dev/null; echo");
+  return linker.starts_with("GNU ld") || linker.find("LLD") != std::string::npos;
 }
 
 class Invocation {
@@ -176,6 +189,10 @@ class Invocation {
       command.emplace_back("-lstdc++");
     }
     Append(command, {"-lm", "-ldl"});
+    // See cmake/StartupOrder.cmake.
+    if (const fs::path order = libraries / "startup_order.ld";
+        fs::exists(order) && TakesStartupOrder(clang, arguments_))
+      Append(command, {"-T", order});
     // See harness/runtime/libc/new_delete_strong.cc. A program's own operators still win.
     if (std::any_of(command.begin(), command.end(), AsksForAddressSanitizer))
       command.emplace_back("-Wl,-u,crashline_rt_strong_new_delete,-z,muldefs");

@@ -1,0 +1,31 @@
+# Writes the linker script of StartupOrder.cmake to OUTPUT. It needs NM, TRACER and PROGRAM.
+
+# Each adds what those before it did not run, so the shortest come first.
+set(commands
+    "fuzz harris-durable --drop insert.node --no-shrink --json"
+    "fuzz link-free --drop trim.curr --no-shrink"
+    "sites harris-durable"
+    "fuzz link-free --drop found.curr"
+    "fuzz durable-queue --runs 20"
+    "explore harris-durable --calls 2")
+
+set(functions)
+foreach(command IN LISTS commands)
+  separate_arguments(arguments UNIX_COMMAND "${command}")
+  # A case that is there already would not be written.
+  file(REMOVE_RECURSE crashline-out)
+  execute_process(COMMAND "${NM}" --format=posix "${PROGRAM}" COMMAND "${TRACER}" "${PROGRAM}" ${arguments}
+                  OUTPUT_VARIABLE entered RESULT_VARIABLE failure TIMEOUT 60)
+  if(failure)
+    message(WARNING "Cannot trace '${command}', so programs will start a little more slowly")
+    break()
+  endif()
+  string(REGEX MATCHALL "[^\n]+" entered "${entered}")
+  list(SORT entered)
+  list(APPEND functions ${entered})
+endforeach()
+
+list(REMOVE_DUPLICATES functions)
+list(TRANSFORM functions REPLACE ".+" "    *(.text.\\0)\n")
+string(JOIN "" sections ${functions})
+file(WRITE "${OUTPUT}" "SECTIONS {\n  .text.early : {\n    *(.text.startup .text.startup.*)\n${sections}  }\n} INSERT BEFORE .text;\n")
