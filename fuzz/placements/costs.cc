@@ -1,5 +1,7 @@
 #include "fuzz/placements/costs.h"
 
+#include <sys/mman.h>
+
 #include <unistd.h>
 
 #include <algorithm>
