@@ -3,7 +3,7 @@
 # Each adds what those before it did not run, so the shortest come first.
 set(commands
     "fuzz harris-durable --drop insert.node --no-shrink --json"
-    "fuzz link-free --drop trim.curr --no-shrink"
+    "fuzz link-free --drop trim.curr --no-shrink --out crashline-out"
     "sites harris-durable"
     "fuzz link-free --drop found.curr"
     "fuzz durable-queue --runs 20"

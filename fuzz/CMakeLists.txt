@@ -20,6 +20,7 @@ configure_file(../cmake/page_assets.h.in generated/page_assets.h @ONLY)
 foreach(main main libfuzzer_main)
   add_library(crashline_${main} STATIC ${main}.cc)
   target_link_libraries(crashline_${main} PRIVATE crashline_fuzz)
+  target_compile_options(crashline_${main} PRIVATE -ffunction-sections)
 endforeach()
 
 configure_file(../cmake/compiler_config.h.in generated/compiler_config.h @ONLY)

@@ -34,6 +34,10 @@ void Protect(Area area, int protection) {
   mprotect(reinterpret_cast<void*>(area.begin), area.bytes, protection);
 }
 
+bool Discard(Area area) {
+  return madvise(reinterpret_cast<void*>(area.begin), area.bytes, MADV_DONTNEED) == 0;
+}
+
 // Where the processor has protection keys, one instruction does what else takes system calls that
 // walk the page tables. Negative if it has none.
 int ProtectionKey() {
@@ -70,11 +74,14 @@ Area OpenStack(int thread) {
   return {base + kStackGuardBytes, kStackBytes - kStackGuardBytes - thread % 8 * 7 * kLineBytes};
 }
 
-void ClearStacks() {
-  madvise(reinterpret_cast<void*>(kStacks.begin), kStacks.bytes, MADV_DONTNEED);
-}
+void ClearStacks() { Discard(kStacks); }
 
 absl::Status MapPersistentMemory(uint64_t pool_bytes) {
+  // No run leaves it read-only, so at the same size only its contents have to go.
+  if (pool_bytes == mapped_pool_bytes && Discard(kPersistent)) {
+    has_files = has_small_files = has_heap = false;
+    return absl::OkStatus();
+  }
   absl::Status status =
       Map(kPersistent, PROT_NONE, mapped_pool_bytes == 0 ? MAP_FIXED_NOREPLACE : MAP_FIXED);
   if (!status.ok()) return status;
