@@ -15,6 +15,7 @@ add_custom_command(
           "-DPROGRAM=$<TARGET_FILE:crashline_traced>" "-DOUTPUT=${CRASHLINE_STARTUP_ORDER}"
           -P "${CMAKE_CURRENT_LIST_DIR}/WriteStartupOrder.cmake"
   DEPENDS crashline_trace_functions crashline_traced "${CMAKE_CURRENT_LIST_DIR}/WriteStartupOrder.cmake"
+          "${CMAKE_CURRENT_LIST_DIR}/startup_order.ld.in"
   WORKING_DIRECTORY "${PROJECT_BINARY_DIR}/startup"
   VERBATIM)
 add_custom_target(crashline_startup_order DEPENDS "${CRASHLINE_STARTUP_ORDER}")

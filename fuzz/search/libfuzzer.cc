@@ -11,10 +11,16 @@
 #include "fuzz/search/head_start.h"
 #include "fuzz/search/mutator.h"
 #include "harness/process/faults.h"
+#include "harness/scenario/sections.h"
 
 // NOLINTNEXTLINE(readability-identifier-naming): libFuzzer's name.
 extern "C" int LLVMFuzzerRunDriver(int* argc, char*** argv,
                                    int (*callback)(const uint8_t* data, size_t size));
+
+// Constructors that a link has put off, if it has; see cmake/startup_order.ld.in.
+using Constructor = void (*)();
+extern "C" [[gnu::weak]] const Constructor crashline_rt_libfuzzer_init_begin[],
+    crashline_rt_libfuzzer_init_end[];
 
 namespace crashline::fuzz {
 namespace {
@@ -180,6 +186,9 @@ void RunLibFuzzer(std::vector<std::string> arguments, LibFuzzerJob job, bool is_
   glue = new Glue(std::move(job));
   glue->RunOpening();
   MoveToOwnProcess();
+  for (const Constructor construct :
+       harness::Between(crashline_rt_libfuzzer_init_begin, crashline_rt_libfuzzer_init_end))
+    construct();
   // libFuzzer sets no handler where it finds one. Ours go back on top of its.
   harness::ReleaseFaults();
   // Only the stream is turned away, so that a sanitizer's report, which goes
