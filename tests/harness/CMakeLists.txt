@@ -49,6 +49,6 @@ foreach(program scenes scenes_native)
 endforeach()
 crashline_add_test(
   runtime_test
-  SOURCES runtime/differential_test.cc runtime/rules_test.cc
+  SOURCES native/shared_array_test.cc runtime/differential_test.cc runtime/rules_test.cc
   USES crashline_harness)
 add_dependencies(runtime_test scenes scenes_native)
