@@ -43,7 +43,7 @@ const Rule* FirstMatch(const Library& library, absl::string_view name, bool take
   return nullptr;
 }
 
-// Such a program exports what the shared library would. All else that it exports
+// Such a program exports those of its functions that need a class. All else that it exports
 // stands in for a function of a library in C.
 bool IsFromStaticCxxLibrary(void* function, const char* symbol) {
   if (&crashline_rt_static_cxx_library == nullptr || function != dlsym(RTLD_DEFAULT, symbol))
