@@ -1,9 +1,12 @@
 # Writes the linker script of StartupOrder.cmake to OUTPUT. It needs NM, TRACER and PROGRAM.
 
 # Each adds what those before it did not run, so the shortest come first.
-set(commands
-    "fuzz harris-durable --drop insert.node --no-shrink --json"
-    "fuzz link-free --drop trim.curr --no-shrink --out crashline-out"
+set(commands)
+foreach(bug "harris-durable --drop insert.node" "harris-durable --drop insert.pred"
+            "link-free --drop insert.node --seed 2" "link-free --drop trim.curr")
+  list(APPEND commands "fuzz ${bug} --no-shrink --json --out crashline-out")
+endforeach()
+list(APPEND commands
     "sites harris-durable"
     "fuzz link-free --drop found.curr"
     "fuzz durable-queue --runs 20"
