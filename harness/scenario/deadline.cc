@@ -5,7 +5,6 @@
 
 #include <algorithm>
 #include <atomic>
-#include <cmath>
 #include <ctime>
 #include <limits>
 #include <new>
@@ -40,7 +39,8 @@ double Now() {
 }
 
 timespec ToTimespec(double seconds) {
-  return {static_cast<time_t>(seconds), static_cast<int64_t>(std::fmod(seconds, 1) * 1e9)};
+  const auto whole = static_cast<time_t>(seconds);
+  return {whole, static_cast<int64_t>((seconds - static_cast<double>(whole)) * 1e9)};
 }
 
 double End() { return std::min(deadline, *interruption + grace); }
