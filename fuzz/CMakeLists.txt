@@ -23,6 +23,9 @@ foreach(main main libfuzzer_main)
   target_compile_options(crashline_${main} PRIVATE -ffunction-sections)
 endforeach()
 
+add_library(crashline_lazy STATIC lazy/math.cc lazy/unwinder.cc)
+target_compile_options(crashline_lazy PRIVATE -fno-builtin)
+
 configure_file(../cmake/compiler_config.h.in generated/compiler_config.h @ONLY)
 foreach(language cc c++)
   string(MAKE_C_IDENTIFIER crashline_${language} compiler)
@@ -42,7 +45,7 @@ add_custom_target(crashline_tools DEPENDS "${stamp}")
 
 set_property(GLOBAL PROPERTY CRASHLINE_PREFIX "${PROJECT_BINARY_DIR}")
 set_property(GLOBAL PROPERTY CRASHLINE_TOOLS crashline_tools)
-set_property(GLOBAL PROPERTY CRASHLINE_RUNTIME crashline_main crashline_libfuzzer_main
+set_property(GLOBAL PROPERTY CRASHLINE_RUNTIME crashline_main crashline_libfuzzer_main crashline_lazy
              crashline_fuzz crashline_harness crashline_oracles crashline_shadow_pm)
 
 # Everything that a user's target is built with.

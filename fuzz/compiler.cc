@@ -120,6 +120,8 @@ class Invocation {
     // Without cx16 a 16-byte atomic would be a call of a library with locks.
     Append(command, {"-fpass-plugin=" + FindPass(libraries, clang), "-DCRASHLINE_INSTRUMENTED=1",
                      "-mcx16", "-Wno-register", "--end-no-unused-arguments"});
+    // The runtime's wide divisions must not be what makes a program load libgcc_s.
+    if (links_) Append(command, {"-Wl,-u,__divti3,-u,__udivti3,-u,__udivmodti4", "-lgcc"});
     Append(command, arguments_);
     command.emplace_back("--start-no-unused-arguments");
     if (!has_debug_info_) command.emplace_back("-gline-tables-only");
@@ -171,6 +173,10 @@ class Invocation {
   }
 
   void AddRuntime(const std::string& clang, const fs::path& libraries, Words& command) const {
+    const bool has_static_cxx =
+        crashline::fuzz::AllowsStaticCxxLibrary(arguments_) && HasListedCxxLibrary(clang);
+    // Here only the target's own calls count; see fuzz/lazy/.
+    if (has_static_cxx) Append(command, {"-Wl,--as-needed", "-lm"});
     // At a fixed address, pointers to globals are the same in every run.
     Append(command,
            {"-x", "none", "-no-pie", "-pthread", "-Wl,--start-group",
@@ -179,12 +185,15 @@ class Invocation {
       command.push_back(libraries / (std::string("libcrashline_") + layer + ".a"));
     command.insert(command.end(), std::begin(kLinkArguments), std::end(kLinkArguments));
     Append(command, {"-Wl,--end-group", "-Wl,--as-needed", "-lpmem", "-lpmem2", "-latomic"});
-    if (crashline::fuzz::AllowsStaticCxxLibrary(arguments_) && HasListedCxxLibrary(clang)) {
+    if (has_static_cxx) {
       // The runtime knows the library's functions by their exported names; see
-      // harness/runtime/rules.cc. The unwinder stays shared, as pthread_exit loads that one.
-      Append(command, {"-nostdlib++", "-shared-libgcc", kStaticCxxLibrary,
-                       "-Wl,--defsym=crashline_rt_static_cxx_library=1", "-Xlinker",
-                       "--dynamic-list=" + (libraries / "cxx_library.symbols").string()});
+      // harness/runtime/rules.cc.
+      Append(command,
+             {"-nostdlib++", "-shared-libgcc", kStaticCxxLibrary, libraries / "libcrashline_lazy.a",
+              "-Wl,--defsym=crashline_rt_static_cxx_library=1", "-Xlinker",
+              "--dynamic-list=" + (libraries / "cxx_library.symbols").string()});
+      // It has frexp and ldexp too.
+      command.emplace_back("-lc");
     } else {
       command.emplace_back("-lstdc++");
     }

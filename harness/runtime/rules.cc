@@ -46,11 +46,13 @@ const Rule* FirstMatch(const Library& library, absl::string_view name, bool take
 // Such a program exports those of its functions that need a class. All else that it exports
 // stands in for a function of a library in C.
 bool IsFromStaticCxxLibrary(void* function, const char* symbol) {
-  if (&crashline_rt_static_cxx_library == nullptr || function != dlsym(RTLD_DEFAULT, symbol))
+  if (&crashline_rt_static_cxx_library == nullptr || AddressOf(function) >= Globals().begin)
     return false;
+  // See fuzz/lazy/unwinder.cc.
+  if (absl::StartsWith(symbol, "_Unwind_")) return true;
   constexpr const char* kPrefixes[] = {
       "_Z", "__cxa_", "__gxx_", "__dynamic_cast", "__once_proxy", "__atomic_flag_", "atomic_flag_"};
-  return AddressOf(function) < Globals().begin &&
+  return function == dlsym(RTLD_DEFAULT, symbol) &&
          std::ranges::any_of(
              kPrefixes, [symbol](const char* prefix) { return absl::StartsWith(symbol, prefix); });
 }

@@ -103,6 +103,32 @@ TEST_F(SlowLinkingTest, AFunctionHasItsClassInEitherLibrary) {
   }
 }
 
+// A stand-in would run as uninstrumented code, which is a fence.
+TEST_F(SlowLinkingTest, ATargetsOwnCallsOfLibmGoToLibm) {
+  const std::string program = CompileTarget(R"(
+      #include <cmath>
+      struct Logarithm : Plainly {
+        static bool Get(const Slot& slot) { return std::log(1.0 + slot.words[0]) > 0; }
+      };
+      SLOTS_TARGET("logarithm", Logarithm);)",
+                                            {});
+  EXPECT_THAT(Run({"nm", "--undefined-only", program}).out, HasSubstr(" log@"));
+  Json({program, "fuzz", "--runs", "2100"}, 0);
+}
+
+TEST_F(SlowLinkingTest, ARealThreadUnwindsAsItExits) {
+  const std::string program = Compile("exits", R"(
+    #include <pthread.h>
+    #include <cstdio>
+    struct Noisy { ~Noisy() { std::printf("unwound"); } };
+    int main() {
+      pthread_t thread;
+      pthread_create(&thread, nullptr, [](void*) -> void* { Noisy noisy; pthread_exit(nullptr); }, nullptr);
+      pthread_join(thread, nullptr);
+    })");
+  EXPECT_EQ(Run({program}).out, "unwound");
+}
+
 // The compilers cannot see a dlopen in a header.
 TEST_F(SlowLinkingTest, ASharedLibraryInCxxWorksWhetherLinkedOrLoaded) {
   Succeed({"g++", "-shared", "-fPIC", "thrower.cc", "-o", "libthrower.so"});
