@@ -217,7 +217,8 @@ void Process::NoteMappingPastEnd() {
 
 void Process::AbandonRun() {
   current_ = nullptr;
-  crashline_rt_is_logged = crashline_rt_wants_marks = false;
+  unhindered_thread = nullptr;
+  crashline_rt_is_logged = crashline_rt_wants_marks = crashline_rt_restates = false;
   crashline_rt_fast_path.watch = kWatchNothing.data();
 }
 
