@@ -71,7 +71,7 @@ Chain::Chain(const Settings& settings)
       uncertain_at_start_(NewLog(settings)),
       checker_(settings.target->spec(), settings.criterion) {
   a_chain_exists = true;
-  levels_.push_back(NewLevel());
+  level_ = &levels_.emplace_back(NewLevel());
 }
 
 Chain::~Chain() { a_chain_exists = false; }
@@ -139,7 +139,7 @@ void Chain::Begin(const Scenario& scenario) {
 }
 
 void Chain::Unwind() {
-  for (Undo(); depth_ > 0; Undo()) --depth_;
+  for (Undo(); depth_ > 0; Undo()) level_ = &levels_[--depth_];
   failure_.reset();
   cut_short_.reset();
 }
@@ -151,7 +151,7 @@ void Chain::PlanProbe(const ProbeShape& shape, const std::vector<Era>& eras) {
 
 // Puts the pool back as it was when the current era began.
 void Chain::Undo() {
-  Level& level = levels_[depth_];
+  Level& level = *level_;
   if (level.state == Level::State::kFresh) return;
   Close();
   process_.Restart(0);
@@ -160,7 +160,7 @@ void Chain::Undo() {
 }
 
 void Chain::Close() {
-  Level& level = levels_[depth_];
+  Level& level = *level_;
   if (level.state != Level::State::kRecorded) return;
   process_.Restart(static_cast<int>(depth_) + 1);
   level.image.Attach(level.record.log());
@@ -184,15 +184,15 @@ bool Chain::BeginRun() {
   outcomes_.StartLog();
   probe_memory_.Clear();
   checker_is_stale_ = true;
-  levels_[depth_].last_return = UINT64_MAX;
-  levels_[depth_].moment = {};
+  level_->last_return = UINT64_MAX;
+  level_->moment = {};
   return true;
 }
 
 bool Chain::Record(const Workload& workload, Chooser& chooser) {
   if (!BeginRun()) return false;
   Undo();
-  Level& level = levels_[depth_];
+  Level& level = *level_;
   level.record.Reset(depth_ == 0 ? &uncertain_at_start_ : nullptr);
   level.workload = &workload;
   level.moves.clear();
@@ -221,7 +221,7 @@ bool Chain::Record(const Workload& workload, Chooser& chooser) {
 }
 
 bool Chain::EndRun(Chooser& chooser) {
-  Level& level = levels_[depth_];
+  Level& level = *level_;
   // A return does not wait for non-temporal stores, but a crash may come after them.
   level.last_return = level.record.end().number();
   if (!process_.scheduler().Settle(chooser)) return false;
@@ -230,11 +230,11 @@ bool Chain::EndRun(Chooser& chooser) {
 }
 
 bool Chain::RunLogged(uint64_t threads, Chooser& chooser) {
-  return PassesLogged(process_.RunLogged(threads, levels_[depth_].record.log(), chooser));
+  return PassesLogged(process_.RunLogged(threads, level_->record.log(), chooser));
 }
 
 bool Chain::PassesLogged(const Stop& stop) {
-  levels_[depth_].layout = process_.heap().used_layout();
+  level_->layout = process_.heap().used_layout();
   return Passes(stop, Phase::kEra);
 }
 
@@ -335,7 +335,7 @@ void Chain::PublishStores() {
 
 void Chain::Work() {
   Scheduler& scheduler = process_.scheduler();
-  const std::vector<Call>& calls = (*levels_[depth_].workload)[scheduler.running_id()];
+  const std::vector<Call>& calls = (*level_->workload)[scheduler.running_id()];
   for (uint32_t index = 0; index < calls.size(); ++index) {
     // Between calls the thread remembers nothing but errno, so it is like one that has made none.
     uint64_t& hash = scheduler.running().hash;
@@ -347,7 +347,7 @@ void Chain::Work() {
 }
 
 void Chain::Perform(const Call& call, uint32_t index) {
-  EraRecord& record = levels_[depth_].record;
+  EraRecord& record = level_->record;
   const auto thread = static_cast<uint32_t>(process_.scheduler().running_id());
   record.Add({oracle::HistoryEvent::Kind::kInvoke, thread, call, {}}, index);
   process_.BeginCall(call);

@@ -88,7 +88,7 @@ class Chain {
 
   // The way to the current moment and image, as a scenario that ends in a crash.
   Scenario Pin() const;
-  uint32_t Fingerprint() const { return FingerprintOf(levels_[depth_]); }
+  uint32_t Fingerprint() const { return FingerprintOf(*level_); }
   Verdict Conclude();
   // Of the finding that the chain has just given. It leaves out those that would take long.
   std::vector<oracle::Criterion> WeakerCriteriaThatPass(const Finding& finding) const;
@@ -119,22 +119,22 @@ class Chain {
   // The same for the crash that the current era started from.
   uint64_t HashStart() {
     return Mix(levels_[depth_ - 1].image.content().value(),
-               levels_[depth_].checker_at_start.HashSurvivors(), depth_);
+               level_->checker_at_start.HashSurvivors(), depth_);
   }
 
-  const oracle::Checker& checker_at_start() const { return levels_[depth_].checker_at_start; }
+  const oracle::Checker& checker_at_start() const { return level_->checker_at_start; }
   // After ProbeLive in an era without calls. Until the next Begin, the era may start only in the
   // states that explain those answers, so a failure may be false.
-  void NarrowStart() { levels_[depth_].checker_at_start.Narrow(live_answers_); }
+  void NarrowStart() { level_->checker_at_start.Narrow(live_answers_); }
   // Between Record and the era's crash points: the stores that persistent memory holds.
   void ForEachStore(absl::FunctionRef<void(const shadow::Piece&)> visit) const;
 
   const Settings& settings() const { return settings_; }
   Process& process() { return process_; }
-  shadow::CrashImage& image() { return levels_[depth_].image; }
-  const EraRecord& era() const { return levels_[depth_].record; }
+  shadow::CrashImage& image() { return level_->image; }
+  const EraRecord& era() const { return level_->record; }
   const EraRecord& era(size_t index) const { return levels_[index].record; }
-  Moment moment() const { return levels_[depth_].moment; }
+  Moment moment() const { return level_->moment; }
   // Whether the current era's recovery ran to its end.
   bool has_recovered() const { return has_recovered_; }
   size_t depth() const { return depth_; }
@@ -215,6 +215,7 @@ class Chain {
 
   std::deque<Level> levels_;  // One for each era; kept for their capacity.
   size_t depth_ = 0;
+  Level* level_ = nullptr;   // At that depth.
   oracle::Checker checker_;  // At the current era's moment.
   bool checker_is_stale_ = true;
   std::vector<oracle::Completed> live_answers_;

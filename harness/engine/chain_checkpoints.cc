@@ -5,7 +5,7 @@
 namespace crashline::harness {
 
 bool Chain::Save(Checkpoint& checkpoint) {
-  const Level& level = levels_[depth_];
+  const Level& level = *level_;
   const bool is_recovering = (process_.scheduler().live_threads() & Bit(kMainThread)) != 0;
   if (is_recovering || !level.record.log().CanBeCut() || !process_.Save(checkpoint.process))
     return false;
@@ -18,7 +18,7 @@ bool Chain::Save(Checkpoint& checkpoint) {
 
 bool Chain::Resume(const Checkpoint& checkpoint, Chooser& chooser) {
   if (!BeginRun()) return false;
-  Level& level = levels_[depth_];
+  Level& level = *level_;
   process_.Restart(static_cast<int>(depth_));
   const std::vector<shadow::Piece>& stores = level.record.log().stores();
   if (level.state == Level::State::kClosed) level.image.Rewind(checkpoint.record.log.stores);

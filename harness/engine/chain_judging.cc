@@ -36,12 +36,12 @@ absl::Status ErrorOf(const Stop& cut_short) {
 
 const std::vector<Moment>& Chain::CrashPoints() {
   Close();
-  return levels_[depth_].record.FindCrashPoints(settings_.mends);
+  return level_->record.FindCrashPoints(settings_.mends);
 }
 
 const std::vector<Moment>& Chain::SampleCrashPoints(Random& random) {
   const std::vector<Moment>& all = CrashPoints();
-  return warm_up_.exists() ? levels_[depth_].record.SampleCrashPoints(random) : all;
+  return warm_up_.exists() ? level_->record.SampleCrashPoints(random) : all;
 }
 
 bool Chain::HasTime() {
@@ -52,7 +52,7 @@ bool Chain::HasTime() {
 
 bool Chain::AdvanceTo(Moment moment) {
   Close();
-  Level& level = levels_[depth_];
+  Level& level = *level_;
   if (std::exchange(checker_is_stale_, false)) {
     checker_ = level.checker_at_start;
     ++history_serial_;
@@ -180,8 +180,9 @@ void Chain::Crash() {
   const shadow::ContentHash content = image().content();
   checker_.Observe({});
   if (++depth_ == levels_.size()) levels_.push_back(NewLevel());
-  levels_[depth_].checker_at_start = checker_;
-  levels_[depth_].image.set_origin(content);
+  level_ = &levels_[depth_];
+  level_->checker_at_start = checker_;
+  level_->image.set_origin(content);
 }
 
 bool Chain::Passes(const Stop& stop, Phase phase) {

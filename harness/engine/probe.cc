@@ -197,7 +197,7 @@ void Probe::Take(void* object, size_t first, size_t end) {
   }
   uint64_t hash = hash_;
   for (size_t index = members; index < members_.size(); ++index)
-    hash = Fold(Fold(hash, members_[index].first), members_[index].second);
+    hash += Fold(Fold(~index * kGoldenRatio, members_[index].first), members_[index].second);
   hash_ = Mix(hash);
 }
 
@@ -211,7 +211,9 @@ void Probe::TakeSteps(void* object, size_t first, size_t end, Brackets brackets)
     const Result result = Ask(object, plan[step], brackets);
     next->call = &plan[step];
     next++->result = result;
-    hash = Fold(hash + static_cast<int>(result.kind()) * kGoldenRatio, result.value());
+    // A sum, so that no call waits for the hash of the last.
+    const uint64_t salt = 4 * (next - answers_.data()) + static_cast<int>(result.kind());
+    hash += Fold(salt * kGoldenRatio, result.value());
   }
   answer_count_ = next - answers_.data();
   hash_ = hash;
