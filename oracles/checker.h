@@ -32,6 +32,8 @@ class Checker {
 
   // False, with nothing changed, for a return that nothing explains.
   bool Observe(const HistoryEvent& event, Outlook outlook = {});
+  // Whether an Outlook may have `may_be_cut_off`.
+  bool takes_outlooks_past_crashes() const { return criterion_ == Criterion::kDurable && !queue_; }
   std::vector<Result> AllowedResults(const HistoryEvent& refused_return);
 
   // Follows a call that runs alone, before any crash. Where keys are judged apart, it adds

@@ -14,7 +14,7 @@ Frontier::Frontier(const Spec& spec, Criterion criterion, State initial)
 
 void Frontier::Invoke(uint32_t thread, const Call& call, Outlook outlook) {
   if (!outlook.never_returns) {
-    running_.push_back({thread, call, outlook.result});
+    running_.push_back({thread, call, outlook.result, outlook.may_be_cut_off});
   } else if (!spec_->OnlyReads(call, Result())) {
     abandoned_.push_back(call);
   }
@@ -132,12 +132,22 @@ void Frontier::Close(ExplanationSet& all, uint32_t until) const {
     if (all.Get(i) == nullptr || all.Get(i)->FindEffect(until) != nullptr) continue;
     const Explanation from = *all.Get(i);
     for (const Running& call : running_) {
-      if (from.FindEffect(call.thread) != nullptr) continue;
+      // Where a call only read, it may as well not have been linearized yet.
+      const Explanation::Effect* effect = from.FindEffect(call.thread);
+      if (effect != nullptr && !(call.may_be_cut_off && effect->result == call.known_result &&
+                                 spec_->OnlyReads(call.call, call.known_result)))
+        continue;
       // Persisting cannot have stopped before a sync.
       if (from.persisted.has_value() && spec_->IsSync(call.call)) continue;
+      State state = from.state;
+      const Result result = spec_->Apply(call.call, state);
+      // With a result that it will not have, it matters only if a crash keeps its change.
+      if ((effect != nullptr || !result.AgreesWith(call.known_result)) &&
+          (!call.may_be_cut_off || state == from.state))
+        continue;
       Explanation to = from;
-      const Result result = spec_->Apply(call.call, to.state);
-      if (!result.AgreesWith(call.known_result)) continue;
+      to.state = std::move(state);
+      if (effect != nullptr) to.effects.erase(to.effects.begin() + (effect - from.effects.data()));
       to.AddEffect(call.thread, result);
       AddStep(from, std::move(to), all);
     }
@@ -187,7 +197,8 @@ void Frontier::LinearizeReads(Explanation& explanation) const {
 
 States Frontier::Collect(bool after_crash) const {
   if (at_rest() && explanations_.size() == 1) return {explanations_[0].state};
-  if (HasOneCallInOneState() && running_[0].known_result == Result()) {
+  if (HasOneCallInOneState() &&
+      (running_[0].may_be_cut_off || running_[0].known_result == Result())) {
     States states(2, explanations_[0].state);
     spec_->Apply(running_[0].call, states[1]);
     SortAndMerge(states);

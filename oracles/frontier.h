@@ -59,6 +59,7 @@ class Frontier {
     uint32_t thread;
     Call call;
     Result known_result;
+    bool may_be_cut_off;
   };
 
   bool HasOneCallInOneState() const {

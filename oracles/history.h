@@ -33,6 +33,8 @@ struct Completed {
 struct Outlook {
   bool never_returns = false;
   Result result;
+  // A crash may yet be judged before the return, so the call may take effect with another result.
+  bool may_be_cut_off = false;
 };
 
 // The first result that no linearization explains.

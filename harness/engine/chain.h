@@ -178,6 +178,7 @@ class Chain {
   // It may give the hash of the probe's answers without running the whole probe, if `may_recall`.
   std::optional<uint64_t> RecoverAndProbe(bool may_recall);
   bool Passes(const Stop& stop, Finding::Phase phase);
+  oracle::Outlook OutlookOf(size_t index) const;
   bool RefuseProbe(bool after_crash);
   bool PassesUnder(oracle::Criterion criterion, Finding::Phase phase) const;
 

@@ -61,7 +61,11 @@ bool Chain::AdvanceTo(Moment moment) {
   for (; level.moment.history_events < moment.history_events; ++level.moment.history_events) {
     const oracle::HistoryEvent& event = level.record.history()[level.moment.history_events].event;
     if (!HasTime()) return false;
-    if (checker_.Observe(event)) continue;
+    if (checker_.Observe(event, OutlookOf(level.moment.history_events))) continue;
+    // With outlooks it does not know which other results there were.
+    checker_ = level.checker_at_start;
+    for (uint32_t index = 0; index < level.moment.history_events; ++index)
+      checker_.Observe(level.record.history()[index].event);
     Passes({.kind = Stop::Kind::kIllegalResult, .thread = static_cast<int>(event.thread)},
            Phase::kEra);
     failure_->refused = {event.call, event.result};
@@ -72,6 +76,19 @@ bool Chain::AdvanceTo(Moment moment) {
   level.moment = moment;
   level.image.SeekTo(moment.log_events);
   return true;
+}
+
+// With many calls on one key under way, their results spare the checker most orders.
+oracle::Outlook Chain::OutlookOf(size_t index) const {
+  const std::vector<EraRecord::Entry>& history = era().history();
+  const oracle::HistoryEvent& event = history[index].event;
+  if (event.kind != oracle::HistoryEvent::Kind::kInvoke || !checker_.takes_outlooks_past_crashes())
+    return {};
+  while (++index < history.size()) {
+    if (history[index].event.thread == event.thread)
+      return {.result = history[index].event.result, .may_be_cut_off = true};
+  }
+  return {};
 }
 
 void Chain::NoteCrashPoint() {

@@ -150,6 +150,63 @@ TEST_P(CheckerTest, AProbeIsJudgedAsCallsAfterACrashWouldBe) {
   EXPECT_GT(refused, 50);
 }
 
+// As a chain has it: each call has a thread of its own, and the later events are known.
+History WithOwnThreads(History history) {
+  std::map<uint32_t, uint32_t> names;
+  uint32_t next_name = 0;
+  for (HistoryEvent& event : history) {
+    if (event.kind == Kind::kInvoke) names[event.thread] = next_name++;
+    event.thread = names[event.thread];
+  }
+  return history;
+}
+
+TEST_P(CheckerTest, LaterResultsChangeNothingThatACrashMayLeave) {
+  int refused = 0;
+  for (uint32_t seed = 0; seed < 500; ++seed) {
+    const History history = WithOwnThreads(RandomHistory(spec_, seed, {.threads = 5}));
+    Checker plain(spec_, criterion_);
+    Checker told(spec_, criterion_);
+    for (auto event = history.begin(); event != history.end(); ++event) {
+      const auto returned = std::find_if(event, history.end(), [&](const HistoryEvent& later) {
+        return later.kind == Kind::kReturn && later.thread == event->thread;
+      });
+      Outlook outlook;
+      if (returned != history.end() && told.takes_outlooks_past_crashes())
+        outlook = {.result = returned->result, .may_be_cut_off = true};
+      const bool is_legal = plain.Observe(*event);
+      ASSERT_EQ(told.Observe(*event, outlook), is_legal) << "seed " << seed;
+      refused += static_cast<int>(!is_legal);
+      if (!is_legal) break;
+      ASSERT_EQ(told.HashSurvivors(), plain.HashSurvivors()) << "seed " << seed;
+    }
+  }
+  EXPECT_GT(refused, 25);
+}
+
+TEST_P(CheckerTest, ALegalProbeStaysSoUntilTheCheckerSaysThatItNarrowed) {
+  int kept = 0;
+  int lost = 0;
+  for (uint32_t seed = 0; seed < 500; ++seed) {
+    const History history = WithOwnThreads(RandomHistory(spec_, seed));
+    const auto asked = std::ranges::find(history, Kind::kReturn, &HistoryEvent::kind);
+    if (asked == history.end()) continue;
+    const std::vector<Completed> probe = {{asked->call, asked->result}};
+    Checker checker(spec_, criterion_);
+    for (const HistoryEvent& event : history) {
+      const uint64_t narrowings = checker.narrowings();
+      const bool was_legal = !checker.JudgeProbe(probe, /*after_crash=*/true);
+      if (!checker.Observe(event)) break;
+      if (!was_legal) continue;
+      const bool is_legal = !checker.JudgeProbe(probe, /*after_crash=*/true);
+      ASSERT_TRUE(is_legal || checker.narrowings() != narrowings) << "seed " << seed;
+      ++(is_legal ? kept : lost);
+    }
+  }
+  EXPECT_GT(kept, 100);
+  EXPECT_GT(lost, 0);
+}
+
 INSTANTIATE_TEST_SUITE_P(All, CheckerTest,
                          testing::Combine(testing::Values("set", "map", "queue", "synced-queue",
                                                           "register"),
