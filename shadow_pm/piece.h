@@ -19,6 +19,7 @@ inline uint64_t Peek(uintptr_t address, size_t size) {
     return value;
   }
   if (size == 1) return *bytes;
+  if (uint32_t half = 0; size == sizeof(half)) return std::memcpy(&half, bytes, sizeof(half)), half;
   for (size_t i = 0; i < size; ++i) value |= uint64_t{bytes[i]} << (8 * i);
   return value;
 }
@@ -30,6 +31,9 @@ inline void Poke(uintptr_t address, size_t size, uint64_t value) {
     return;
   }
   if (size == 1) return static_cast<void>(*bytes = static_cast<uint8_t>(value));
+  if (size == sizeof(uint32_t))
+    return static_cast<void>(
+        std::memcpy(reinterpret_cast<void*>(address), &value, sizeof(uint32_t)));
   for (size_t i = 0; i < size; ++i) bytes[i] = static_cast<uint8_t>(value >> (8 * i));
 }
 

@@ -129,6 +129,7 @@ void Accesses::WriteQuickly(uintptr_t address, size_t size, Reach reach) {
     crashline_rt_fast_path.fuel -= kStoreCost + static_cast<int64_t>(size / kLineBytes);
     machine_.volatile_memory.Remember(address, size);
   }
+  if (!machine_.scheduler.has_sleepers()) return;
   for (uintptr_t word = address; word < address + size; word += kWordBytes)
     machine_.scheduler.NoteVisibleStore(word);
 }

@@ -54,6 +54,17 @@ class Shortcuts {
     return true;
   }
 
+  // The same for a plain store to the thread's own stack, while no other can see that.
+  static bool StoreToStack(uintptr_t address, uint64_t flags, const Place* place) {
+    Thread* const thread = unhindered_thread;
+    if (thread == nullptr || !kStacks.Contains(address) || thread->stack_is_shared ||
+        StackOwner(address) != machine().scheduler.running_id() ||
+        flags % kIsTally == static_cast<uint64_t>(WriteKind::kLocked))
+      return false;
+    thread->place = place;
+    return true;
+  }
+
   [[gnu::always_inline]] static bool Persist(Instruction instruction, uintptr_t address,
                                              const Place* place) {
     Thread* const thread = unhindered_thread;

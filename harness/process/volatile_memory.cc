@@ -44,8 +44,14 @@ VolatileMemory::VolatileMemory() {
 }
 
 void VolatileMemory::RememberMany(uintptr_t address, size_t size) {
-  for (const uintptr_t end = address + size; address < end; address += kWordBytes)
-    Remember(address, std::min(kWordBytes, end - address));
+  // In parts, as a wild size must fault before it takes all memory.
+  while (size >= kWordBytes) {
+    const size_t words = std::min(size, kPageBytes) / kWordBytes;
+    while (!TryToRememberWords(address, words)) MakeRoom(mark() + words);
+    address += words * kWordBytes;
+    size -= words * kWordBytes;
+  }
+  if (size != 0) Remember(address, size);
 }
 
 void VolatileMemory::UndoTo(size_t mark) {

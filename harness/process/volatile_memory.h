@@ -60,11 +60,11 @@ class VolatileMemory {
     if (size > kWordBytes) return RememberMany(address, size);
     RememberValue(address, size, shadow::Peek(address, size));
   }
-  // The same for aligned words, if that needs no call.
-  bool TryToRememberWords(uintptr_t first, int words) {
+  // The same for whole words, if that needs no call.
+  bool TryToRememberWords(uintptr_t first, size_t words) {
     Undo* const next = next_undo_;
     if (next + words > undo_end_) return false;
-    for (int index = 0; index < words; ++index) {
+    for (size_t index = 0; index < words; ++index) {
       const uintptr_t word = first + index * kWordBytes;
       next[index] = {word | kWordBytes << kSizeShift, shadow::Peek(word, kWordBytes)};
     }

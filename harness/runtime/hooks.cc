@@ -36,7 +36,8 @@ bool Simulate(Action action) {
   Process* process = Process::current();
   if (process == nullptr) return false;
   if (!process->is_logged() && Shortcuts::Open(*process) &&
-      (Shortcuts::Store<1>(address, size, flags, place) ||
+      (Shortcuts::StoreToStack(address, flags, place) ||
+       Shortcuts::Store<1>(address, size, flags, place) ||
        Shortcuts::Store<2>(address, size, flags, place)))
     return false;
   InterruptForeignCode(*process);

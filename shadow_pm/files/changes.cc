@@ -1,18 +1,30 @@
 #include "shadow_pm/files/changes.h"
 
+#include <cstring>
+
 namespace crashline::shadow {
 
 void Changes::Write(uintptr_t address, const void* bytes, size_t size, std::vector<Piece>& pieces) {
   for (size_t done = 0, length = 0; done < size; done += length) {
+    // Most of a long write is often there already.
+    static constexpr char kZeros[kLineBytes] = {};
+    length = kLineBytes;
+    if ((address + done) % kLineBytes == 0 && size - done >= kLineBytes &&
+        std::memcmp(reinterpret_cast<const void*>(address + done),
+                    bytes == nullptr ? kZeros : static_cast<const char*>(bytes) + done,
+                    kLineBytes) == 0)
+      continue;
     length = FirstPieceBytes(address + done, address + size);
     const uint64_t before = Peek(address + done, length);
     const uint64_t after = bytes == nullptr ? 0 : Peek(AddressIn(bytes) + done, length);
     if (before == after) continue;
-    pieces.push_back({.address = address + done,
-                      .before = before,
-                      .after = after,
-                      .size = static_cast<uint8_t>(length)});
-    pieces.back().Apply();
+    // In place: copying a temporary would stall on the stores that built it.
+    Piece& piece = pieces.emplace_back();
+    piece.address = address + done;
+    piece.before = before;
+    piece.after = after;
+    piece.size = length;
+    Poke(address + done, length, after);
   }
 }
 

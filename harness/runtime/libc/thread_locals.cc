@@ -20,7 +20,7 @@ struct ThreadLocalImage {
 };
 
 ThreadLocalImage FindThreadLocals() {
-  ThreadLocalImage image;
+  ThreadLocalImage found;
   dl_iterate_phdr(
       [](dl_phdr_info* module, size_t /*size*/, void* result) {
         for (const ElfW(Phdr) & segment : absl::MakeSpan(module->dlpi_phdr, module->dlpi_phnum)) {
@@ -32,8 +32,25 @@ ThreadLocalImage FindThreadLocals() {
         }
         return 1;  // The executable comes first.
       },
-      &image);
-  return image;
+      &found);
+  return found;
+}
+
+// Of the real thread that simulates.
+thread_local ThreadLocalImage image;
+
+[[gnu::noinline]] uintptr_t MakeBlockFor(uintptr_t native) {
+  if (image.native.bytes == 0) image = FindThreadLocals();
+  if (!image.native.Contains(native)) return native;
+  uintptr_t& block = Here().scheduler().running().thread_locals;
+  if (block == 0) {
+    // The copy is aligned as the original is.
+    const uintptr_t skew = image.native.begin % (4 * kLineBytes);
+    block = AddressOf(AllocateVolatile(skew + image.native.bytes, 4 * kLineBytes)) + skew;
+    Here().volatile_memory().Remember(block, image.initial_bytes);
+    std::memcpy(reinterpret_cast<void*>(block), image.initial, image.initial_bytes);
+  }
+  return block + (native - image.native.begin);
 }
 
 }  // namespace
@@ -41,20 +58,12 @@ ThreadLocalImage FindThreadLocals() {
 // Turns the address of the real thread's variable into that of the fiber's.
 extern "C" uintptr_t crashline_rt_thread_local(uintptr_t native) {
   if (Process::current() == nullptr) return native;
-  static thread_local const ThreadLocalImage kImage = FindThreadLocals();
-  if (!kImage.native.Contains(native)) return native;
   // Those of a static libstdc++, which it reads itself. A switch of fibers swaps them.
   if (native == AddressOf(&std::__once_callable) || native == AddressOf(&std::__once_call))
     return native;
-  uintptr_t& block = Here().scheduler().running().thread_locals;
-  if (block == 0) {
-    // The copy is aligned as the original is.
-    const uintptr_t skew = kImage.native.begin % (4 * kLineBytes);
-    block = AddressOf(AllocateVolatile(skew + kImage.native.bytes, 4 * kLineBytes)) + skew;
-    Here().volatile_memory().Remember(block, kImage.initial_bytes);
-    std::memcpy(reinterpret_cast<void*>(block), kImage.initial, kImage.initial_bytes);
-  }
-  return block + (native - kImage.native.begin);
+  const uintptr_t block = Here().scheduler().running().thread_locals;
+  return block != 0 && image.native.Contains(native) ? block + (native - image.native.begin)
+                                                     : MakeBlockFor(native);
 }
 
 }  // namespace crashline::harness
