@@ -19,8 +19,8 @@ add_dependencies(heap_test targets-O2 faults)
 
 crashline_add_test(
   explorer_test
-  SOURCES explorer/crew_test.cc explorer/explorer_test.cc
-  USES crashline_harness
+  SOURCES engine/quick_runs_test.cc explorer/crew_test.cc explorer/explorer_test.cc
+  USES crashline_fuzz
   TARGETS targets/lock_free.cc targets/hard_to_reduce.cc "${PROJECT_SOURCE_DIR}/structures/harris_durable.cc"
           "${PROJECT_SOURCE_DIR}/structures/link_free_basic.cc")
 

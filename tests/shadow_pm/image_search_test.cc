@@ -71,6 +71,25 @@ TEST_F(ImageSearchTest, VisitsEachImageThatRecoveryCanTellApartOnce) {
   }
 }
 
+TEST_F(ImageSearchTest, KeptVersionsGiveTheSameImages) {
+  Dirty(3, 2);
+  const auto list_images = [this] {
+    std::vector<std::array<uint64_t, 4>> images;
+    ForEachImage(image_, [&] {
+      images.push_back({words_[0], words_[kLine], words_[2 * kLine], image_.content().value()});
+      return true;
+    });
+    return images;
+  };
+  const auto by_stores = list_images();
+  image_.Keep(1, 1);
+  image_.KeepVersions();
+  ASSERT_TRUE(image_.has_versions());
+  EXPECT_EQ(words_[kLine], 1);
+  EXPECT_EQ(by_stores.size(), 27);
+  EXPECT_EQ(list_images(), by_stores);
+}
+
 TEST_F(ImageSearchTest, StopsWithTheFailingImageInMemory) {
   Dirty(3, 1);
   const auto passes = [&](std::vector<CellId>* read) {

@@ -1,5 +1,6 @@
-// Targets that a careless reduction of the exhaustive search would misjudge.
+// Targets that a careless reduction of a search would misjudge.
 
+#include <utility>
 #include <vector>
 
 #include "slots.h"
@@ -19,6 +20,22 @@ struct Litter : Plainly {
   }
 };
 TWINS("litter", Litter);
+
+// Recovery moves that mark to volatile memory, so the pool no longer shows it.
+template <bool kBroken>
+struct SweptLitter : Plainly {
+  static void Start(Slot* slots, bool is_recovery) {
+    for (int key = 1; is_recovery && key <= 4; ++key)
+      swept += std::exchange(slots[key].words[1], 0);
+  }
+  static void Set(Slot& slot, uint64_t value) {
+    if (kBroken) Require(swept == 0);
+    Litter<false>::Set(slot, value);
+  }
+
+  static inline uint64_t swept = 0;
+};
+TWINS("swept-litter", SweptLitter);
 
 // Two calls that overlap wait for each other, and keep storing meanwhile.
 template <bool kBroken>
