@@ -29,8 +29,8 @@ ldd "$WORK/fuzzer" | awk '$3 ~ /^\// && $1 !~ /^lib(c|m|dl|pthread|rt|resolv|gcc
 
 # A program named TARGET_fuzzer fuzzes that target.
 "$WORK/targets" list | while read -r target; do
-  # This one is there to fail.
-  [[ $target != harris-volatile ]] || continue
+  # The first is there to fail, and the second needs --criterion=buffered.
+  [[ $target != harris-volatile && $target != relaxed-queue ]] || continue
   cp "$WORK/fuzzer" "$OUT/${target}_fuzzer"
   if [[ -d $project/corpus/$target/seeds ]]; then
     (cd "$project/corpus/$target/seeds" && cmake -E tar cf "$OUT/${target}_fuzzer_seed_corpus.zip" --format=zip .)

@@ -143,6 +143,11 @@ absl::Status Run(const std::vector<std::string>& arguments, Console& console) {
 
   LibFuzzerJob job = {
       .session = session.get(), .bounds = search.bounds, .guidance = search.guidance};
+  const std::string header = FormatHeader(search.settings, false);
+  bool input_has_settings = false;
+  job.before_run = [&](absl::string_view input) {
+    input_has_settings = recorded.has_value() || absl::StartsWith(input, header);
+  };
   job.after_run = [&](const harness::Scenario& /*scenario*/, const harness::Verdict& verdict) {
     if (verdict.ok() && !verdict->has_value()) return;
     if (harness::IsCutShort(verdict.status())) {
@@ -153,11 +158,16 @@ absl::Status Run(const std::vector<std::string>& arguments, Console& console) {
         verdict.ok() ? Diagnose(*session, **verdict) : verdict.status();
     diagnosis.ok() ? console.Print(TextReport(*diagnosis))
                    : console.Warn(diagnosis.status().message());
+    if (verdict.ok() && !input_has_settings) {
+      const absl::StatusOr<std::string> saved = SaveCase(
+          options->out, {search.settings, (*verdict)->scenario, /*expects_violation=*/true});
+      saved.ok() ? console.Print(absl::StrCat("With this run's settings: ", *saved, "\n"))
+                 : console.Warn(saved.status().message());
+    }
     // libFuzzer now saves the input, which is a case.
     std::abort();
   };
-  RunLibFuzzer(WithRoomForCases(arguments, FormatHeader(search.settings, false).size(), console),
-               std::move(job));
+  RunLibFuzzer(WithRoomForCases(arguments, header.size(), console), std::move(job));
 }
 
 }  // namespace

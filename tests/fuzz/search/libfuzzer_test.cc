@@ -27,6 +27,10 @@ TEST_P(LibFuzzerTest, ForksMergesAndMinimizes) {
   EXPECT_THAT(Run({fuzzer, "--drop=insert.node", "-seed=1", "-runs=2000", "-max_len=16"}).err,
               HasSubstr("VIOLATION"));
 
+  // A file of the corpus does not record the run's flags, so a case that does is saved too.
+  EXPECT_NE(Run({fuzzer, "--drop=insert.node", "--out=saved", "-runs=0", "merged"}).status, 0);
+  CrashlineJson({"replay", "saved"}, 1);
+
   const Words broken = {fuzzer, "--drop=contains.deleted", "--calls=16", "-seed=1"};
   const Ran forked = Run(broken + Words{"-fork=2", "-artifact_prefix=forked/"});
   ASSERT_THAT(forked.err, HasSubstr("VIOLATION")) << forked;
@@ -87,6 +91,10 @@ TEST_F(SlowClusterFuzzLiteTest, TheBuildScriptLeavesWorkingFuzzers) {
            SourcePath(".clusterfuzzlite/build.sh")});
   ASSERT_EQ(built.status, 0) << built;
   fs::remove_all(folder_ / "work");
+  for (const fs::path& file : fs::directory_iterator(folder_ / "out")) {
+    if (!file.string().ends_with("_fuzzer")) continue;
+    EXPECT_EQ(Run({file, "-seed=1", "-runs=200"}).status, 0) << file;
+  }
   for (const std::string target : kPaperSets) {
     const Ran ran = Run({"out/" + target + "_fuzzer", "-seed=1", "-runs=500"});
     EXPECT_EQ(ran.status, 0) << ran;
