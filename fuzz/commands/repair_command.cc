@@ -147,6 +147,9 @@ CommandResult RunRepair(const Invocation& invocation) {
         cost->flushes, cost->fences));
   }
   RETURN_IF_ERROR(WritePatch(invocation, patcher, repair));
+  const Outcome outcome = repair.gap.empty() ? Outcome::kNone : Outcome::kInconclusive;
+  RETURN_IF_ERROR(
+      Publish(invocation, {{.name = "repair", .outcome = outcome, .remark = repair.gap}}));
   if (!repair.gap.empty())
     return Inconclusive(
         invocation,

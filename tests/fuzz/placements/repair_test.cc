@@ -84,6 +84,14 @@ TEST_F(RepairTest, SaysWhenItWasCutShort) {
   EXPECT_THAT(repair["gap"].get<std::string>(), HasSubstr("best so far"));
 }
 
+TEST_F(RepairTest, WritesItsReportsWhateverItComesTo) {
+  Json(Repair("no-flush") + Words{"--junit", "mended.xml"}, 0);
+  EXPECT_THAT(ReadFile(folder_ / "mended.xml"),
+              AllOf(HasSubstr("repair"), Not(HasSubstr("<error"))));
+  Json(Repair("no-flush") + Words{"--junit", "cut.xml", "--seconds", "1e-9"}, 3);
+  EXPECT_THAT(ReadFile(folder_ / "cut.xml"), HasSubstr("<error"));
+}
+
 TEST_F(RepairTest, SyncsAFolderOnADisk) {
   const auto repair = Json(Repair("log-map", TestProgram("write_ahead_log")), 0);
   EXPECT_THAT(Words(repair["insertions"]), ElementsAre(HasSubstr("sync-folder@call:log_map.cc:")));
