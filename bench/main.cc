@@ -83,27 +83,32 @@ void PrintQueueRates() {
   Print(table);
 }
 
-void PrintTimesToBugs() {
-  Table table({"dropped flush", "median ms", "slowest ms", "slowest with shrinking"});
+void PrintTimesToBugs(const std::string& other_build) {
+  Table table({"dropped flush", "median ms", "slowest ms", "slowest with shrinking",
+               "the other's median", "its slowest"});
   const std::vector<std::pair<const char*, std::vector<const char*>>> needed = {
       {"harris-durable",
        {"insert.node", "insert.pred", "insert.pred-origin", "found.origin", "trim.curr"}},
       {"link-free-basic", {"insert.node", "trim.curr", "found.curr"}},
       {"link-free",
        {"insert.node", "trim.curr", "found.curr", "contains.present", "contains.deleted"}}};
+  const auto milliseconds = [](double seconds) { return StrFormat("%.1f", 1000 * seconds); };
   for (const auto& [target, sites] : needed) {
     for (const char* site : sites) {
       std::vector<double> times;
-      double slowest_shrunk = 0;
+      std::vector<double> shrunk;
+      std::vector<double> others;
       for (int seed = 1; seed <= kSeeds; ++seed) {
         const std::string command = StrCat("fuzz ", target, " --drop ", site, " --seed ", seed);
-        times.push_back(1000 * Time(CRASHLINE_PROGRAM, command + " --no-shrink", {1}).seconds);
-        slowest_shrunk =
-            std::max(slowest_shrunk, 1000 * Time(CRASHLINE_PROGRAM, command, {1}).seconds);
+        times.push_back(Time(CRASHLINE_PROGRAM, command + " --no-shrink", {1}).seconds);
+        shrunk.push_back(Time(CRASHLINE_PROGRAM, command, {1}).seconds);
+        if (!other_build.empty())
+          others.push_back(Time(other_build, command + " --no-shrink", {1}).seconds);
       }
-      table.AddRow({StrCat(target, " ", site), StrFormat("%.0f", Median(times)),
-                    StrFormat("%.0f", *std::max_element(times.begin(), times.end())),
-                    StrFormat("%.0f", slowest_shrunk)});
+      table.AddRow({StrCat(target, " ", site), milliseconds(Median(times)),
+                    milliseconds(std::ranges::max(times)), milliseconds(std::ranges::max(shrunk)),
+                    others.empty() ? "" : milliseconds(Median(others)),
+                    others.empty() ? "" : milliseconds(std::ranges::max(others))});
     }
   }
   Print(table);
@@ -146,13 +151,13 @@ void AddRatio(Table& table, const std::string& name, const Command& ours, const 
     costs[run % 2].push_back(is_of_rates ? 1 / timed.Rate() : timed.seconds);
   }
   const auto figure = [is_of_rates](double cost) {
-    return is_of_rates ? StrFormat("%.0f a second", 1 / cost) : StrFormat("%.3f s", cost);
+    return is_of_rates ? StrFormat("%.0f a second", 1 / cost) : StrFormat("%.3g s", cost);
   };
   table.AddRow({name, figure(Median(costs[0])), figure(Median(costs[1])),
                 StrFormat("%.2f", Median(costs[1]) / Median(costs[0]))});
 }
 
-void PrintRatios(const std::string& other_build, bool is_long) {
+void PrintRatios(const std::string& other_build) {
   Table table({"measure", "it", "the other", "times as fast"});
   AddRatio(table, "explore a table behind a spin lock, against a mutex",
            {DEEP_BUGS_PROGRAM, "explore table/spin --calls 4"},
@@ -160,19 +165,33 @@ void PrintRatios(const std::string& other_build, bool is_long) {
   AddRatio(table, "fuzz a table of 2,000 keys, against an empty one",
            {DEEP_BUGS_PROGRAM, "fuzz table/mutex --seconds 2 --prefill 2000"},
            {DEEP_BUGS_PROGRAM, "fuzz table/mutex --seconds 2"}, /*is_of_rates=*/true);
+  AddRatio(table, "fuzz a table with 8 threads and 32 calls, against 4 and 12",
+           {DEEP_BUGS_PROGRAM, "fuzz table/mutex --seconds 2 --threads 8 --calls 32"},
+           {DEEP_BUGS_PROGRAM, "fuzz table/mutex --seconds 2"}, /*is_of_rates=*/true);
   const auto against_other = [&](const std::string& arguments, bool is_of_rates, int rounds) {
     if (!other_build.empty())
       AddRatio(table, arguments, {CRASHLINE_PROGRAM, arguments}, {other_build, arguments},
                is_of_rates, rounds);
   };
+  against_other("explore link-free --calls 4 --jobs 1", /*is_of_rates=*/false, 1);
   against_other("explore link-free --calls 4 --jobs 2", /*is_of_rates=*/false, 1);
-  if (is_long)
-    against_other("explore link-free --threads 3 --calls 4 --jobs 2", /*is_of_rates=*/false, 1);
-  against_other(StrCat(kFuzz, " --seconds 2 ", kPlain), /*is_of_rates=*/true, kRounds);
-  against_other("fuzz link-free --drop insert.node --no-shrink", /*is_of_rates=*/false, kSeeds);
-  for (const char* target : {"harris-flit", "harris-mirror"}) {
-    const std::string arguments = StrCat("explore ", target, " --jobs 2");
-    table.AddRow({arguments, StrFormat("%.1f s", Time(CRASHLINE_PROGRAM, arguments, {0}).seconds)});
+  against_other("explore link-free --threads 3 --calls 4 --jobs 2", /*is_of_rates=*/false, 1);
+  against_other(StrCat(kFuzz, " --seconds 2 ", kPlain), /*is_of_rates=*/true, 3 * kRounds);
+  against_other("fuzz link-free --drop insert.node --no-shrink", /*is_of_rates=*/false,
+                10 * kSeeds);
+  Print(table);
+}
+
+void PrintSearches() {
+  Table table({"explore --jobs 2", "seconds", "executions", "MiB for each job"});
+  for (const char* search :
+       {"link-free --calls 3", "link-free --threads 3 --calls 3", "link-free --calls 4",
+        "link-free --threads 3 --calls 4", "link-free --calls 5", "harris-flit --calls 3",
+        "harris-flit --calls 4", "harris-mirror --calls 3", "harris-mirror --calls 4"}) {
+    const Timed run = Time(CRASHLINE_PROGRAM, StrCat("explore --jobs 2 ", search), {0});
+    table.AddRow({search, StrFormat("%.2f", run.seconds),
+                  StrCat(run.result["executions"].get<uint64_t>()),
+                  StrFormat("%.0f", run.peak_mebibytes)});
   }
   Print(table);
 }
@@ -185,13 +204,6 @@ void PrintLongFigures() {
     const Timed run = Time(CRASHLINE_PROGRAM, StrCat(kFuzz, " --seconds ", seconds), {0});
     table.AddRow(
         {StrCat("peak memory in ", seconds, " s"), StrFormat("%.1f MiB", run.peak_mebibytes)});
-  }
-  for (const char* size : {"--threads 2 --calls 3", "--threads 3 --calls 3",
-                           "--threads 2 --calls 4", "--threads 3 --calls 4"}) {
-    const Timed run = Time(CRASHLINE_PROGRAM, StrCat("explore link-free --jobs 2 ", size), {0});
-    table.AddRow({StrCat("explore ", size),
-                  StrFormat("%.1f s, %d executions, %.0f MiB", run.seconds,
-                            run.result["executions"].get<uint64_t>(), run.peak_mebibytes)});
   }
   Print(table);
 }
@@ -208,8 +220,10 @@ int main(int argc, char** argv) {
   }
   if (!crashline::bench::PrintRates()) return 1;
   crashline::bench::PrintQueueRates();
-  crashline::bench::PrintRatios(arguments.empty() ? "" : arguments[1], is_long);
-  crashline::bench::PrintTimesToBugs();
+  const std::string other_build = arguments.empty() ? "" : arguments[1];
+  crashline::bench::PrintRatios(other_build);
+  crashline::bench::PrintSearches();
+  crashline::bench::PrintTimesToBugs(other_build);
   crashline::bench::PrintGuidance(crashline::bench::kSeeds, {"persistence", "edges", "none"});
   if (is_long) crashline::bench::PrintLongFigures();
   return 0;
