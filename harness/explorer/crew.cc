@@ -15,19 +15,30 @@ namespace {
 // Only the pages in use cost anything.
 constexpr uint64_t kMaxTasks = uint64_t{1} << 30;
 constexpr uint64_t kMaxResultBytes = 64 * kGiB;
+constexpr char kLost[] = "";
 
 }  // namespace
 
-// Its bytes start as zeros. The jobs' locks follow it.
+// Its bytes start as zeros. A Member for each job follows it.
 struct Crew::Board {
   struct Entry {
     uint64_t bytes;
     std::atomic<const char*> result;
   };
 
-  static size_t Bytes(int jobs) { return sizeof(Board) + jobs * sizeof(pthread_mutex_t); }
-  // The system frees a robust lock when its owner dies, and tells whoever takes it next.
-  pthread_mutex_t* LockOf(int job) { return reinterpret_cast<pthread_mutex_t*>(this + 1) + job; }
+  struct alignas(kLineBytes) Member {
+    // The system frees a robust lock when its owner dies, and tells whoever takes it next.
+    pthread_mutex_t lock;
+    std::atomic<uint64_t> task;
+  };
+
+  static size_t Bytes(int jobs) { return sizeof(Board) + jobs * sizeof(Member); }
+  Member& MemberOf(int job) { return reinterpret_cast<Member*>(this + 1)[job]; }
+  // The first result of a task stands, so that all jobs see the same.
+  void Settle(uint64_t task, const char* result) {
+    const char* none = nullptr;
+    if (task < kMaxTasks) entries[task].result.compare_exchange_strong(none, result);
+  }
 
   std::atomic<uint64_t> next_task;
   std::atomic<uint64_t> bytes_used;
@@ -48,20 +59,27 @@ Crew::Crew(int jobs) : jobs_(jobs) {
   pthread_mutexattr_init(&attributes);
   pthread_mutexattr_setpshared(&attributes, PTHREAD_PROCESS_SHARED);
   pthread_mutexattr_setrobust(&attributes, PTHREAD_MUTEX_ROBUST);
-  for (int job = 0; job < jobs; ++job) pthread_mutex_init(board_->LockOf(job), &attributes);
+  for (int job = 0; job < jobs; ++job) pthread_mutex_init(&board_->MemberOf(job).lock, &attributes);
   pthread_mutexattr_destroy(&attributes);
 }
 
 Crew::~Crew() { munmap(board_, Board::Bytes(jobs_)); }
 
-void Crew::Join(int job) { pthread_mutex_lock(board_->LockOf(job)); }
+void Crew::Join(int job) {
+  job_ = job;
+  board_->MemberOf(job).task = kMaxTasks;
+  pthread_mutex_lock(&board_->MemberOf(job).lock);
+}
 
-void Crew::Leave(int job) { pthread_mutex_unlock(board_->LockOf(job)); }
+void Crew::Leave() { pthread_mutex_unlock(&board_->MemberOf(job_).lock); }
 
 std::optional<uint64_t> Crew::Take(uint64_t end) {
   uint64_t next = board_->next_task;
   do {
-    if (next >= end || !IsWanted(next)) return std::nullopt;
+    const bool has_task = next < end && IsWanted(next);
+    // Beforehand, so that no task is taken without a sign.
+    board_->MemberOf(job_).task = has_task ? next : kMaxTasks;
+    if (!has_task) return std::nullopt;
   } while (!board_->next_task.compare_exchange_weak(next, next + 1));
   return task_ = next;
 }
@@ -69,31 +87,31 @@ std::optional<uint64_t> Crew::Take(uint64_t end) {
 bool Crew::Finish(absl::string_view result) {
   const uint64_t offset = board_->bytes_used.fetch_add(result.size());
   if (task_ >= kMaxTasks || offset + result.size() > kMaxResultBytes) return false;
-  Board::Entry& entry = board_->entries[task_];
-  entry.bytes = result.copy(board_->results + offset, result.size());
-  entry.result = board_->results + offset;
+  board_->entries[task_].bytes = result.copy(board_->results + offset, result.size());
+  board_->Settle(task_, board_->results + offset);
   return true;
 }
 
 std::optional<absl::string_view> Crew::ResultOf(uint64_t task) const {
   const char* result = task < kMaxTasks ? board_->entries[task].result.load() : nullptr;
   if (result == nullptr) return std::nullopt;
-  return absl::string_view(result, board_->entries[task].bytes);
+  return absl::string_view(result, result == kLost ? 0 : board_->entries[task].bytes);
 }
 
 bool Crew::IsWanted(uint64_t task) const { return task < board_->stopped_at; }
 
 void Crew::LookForDeadJobs() {
   for (int job = 0; job < jobs_; ++job) {
-    const int error = pthread_mutex_trylock(board_->LockOf(job));
-    if (error == EOWNERDEAD) StopAt(0);
-    if (error == 0 || error == EOWNERDEAD) pthread_mutex_unlock(board_->LockOf(job));
+    Board::Member& member = board_->MemberOf(job);
+    const int error = pthread_mutex_trylock(&member.lock);
+    if (error == EOWNERDEAD) board_->Settle(member.task, kLost);
+    if (error == 0 || error == EOWNERDEAD) pthread_mutex_unlock(&member.lock);
   }
 }
 
-void Crew::StopAt(uint64_t task) {
+void Crew::Stop() {
   uint64_t earlier = board_->stopped_at;
-  while (task < earlier && !board_->stopped_at.compare_exchange_weak(earlier, task)) {
+  while (task_ < earlier && !board_->stopped_at.compare_exchange_weak(earlier, task_)) {
   }
 }
 

@@ -17,9 +17,9 @@ class Crew {
   Crew& operator=(const Crew&) = delete;
   ~Crew();
 
-  // A job that dies between these two stops the others.
+  // If a job dies between these two, its task is lost, and the others go on.
   void Join(int job);
-  void Leave(int job);
+  void Leave();
 
   // The first task that no job has taken, if it is below `end` and wanted.
   std::optional<uint64_t> Take(uint64_t end);
@@ -28,8 +28,9 @@ class Crew {
   // False if there is no room.
   bool Finish(absl::string_view result);
   // Gives that task up, and all after it.
-  void Stop() { StopAt(task_); }
+  void Stop();
 
+  // It is empty if the task is lost.
   std::optional<absl::string_view> ResultOf(uint64_t task) const;
   bool IsWanted(uint64_t task) const;
   bool has_stopped() const { return !IsWanted(UINT64_MAX - 1); }
@@ -38,10 +39,9 @@ class Crew {
  private:
   struct Board;
 
-  void StopAt(uint64_t task);
-
   int jobs_;
   Board* board_;
+  int job_ = 0;
   uint64_t task_ = 0;
 };
 

@@ -40,7 +40,9 @@ bool Job::Share(uint64_t tasks, absl::FunctionRef<bool(uint64_t task, Packer& re
   if (!AwaitTasksBefore(first_task_)) return false;
   if (spent_ > options_.max_executions) return RunOutOfExecutions();
   for (uint64_t task = 0; task < tasks; ++task) {
-    Unpacker result(crew_.ResultOf(first + task)->substr(sizeof(spent_)));
+    const absl::string_view bytes = *crew_.ResultOf(first + task);
+    if (bytes.empty()) continue;
+    Unpacker result(bytes.substr(sizeof(spent_)));
     take(task, result);
   }
   return true;
@@ -83,6 +85,10 @@ void Job::Tally(uint64_t end) {
   for (; tallied_ < end; ++tallied_) {
     const std::optional<absl::string_view> result = crew_.ResultOf(tallied_);
     if (!result) return;
+    if (result->empty()) {
+      result_.gap = "a job died";
+      continue;
+    }
     uint64_t executions = 0;
     (Unpacker(*result))(executions);
     spent_ += executions;

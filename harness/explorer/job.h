@@ -21,7 +21,7 @@ inline constexpr char kTooManyCrashStates[] =
 class Job {
  public:
   Job(Chain& chain, const ExploreOptions& options);
-  ~Job() { crew_.Leave(options_.job); }
+  ~Job() { crew_.Leave(); }
 
   // One round. `work` returns false to stop the search, and so does this.
   bool Share(uint64_t tasks, absl::FunctionRef<bool(uint64_t task, Packer& result)> work,

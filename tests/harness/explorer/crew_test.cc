@@ -24,7 +24,7 @@ TEST(CrewTest, AJobTakesWhateverIsLeftAndSeesEachResult) {
   InOtherProcess([&] {
     crew.Join(1);
     while (crew.Take(3)) crew.Finish(std::to_string(crew.task()));
-    crew.Leave(1);
+    crew.Leave();
   });
   crew.LookForDeadJobs();
   EXPECT_FALSE(crew.has_stopped());
@@ -53,9 +53,10 @@ TEST(CrewTest, NobodyWaitsForAJobThatDied) {
     crew.Join(1);
     crew.Take(9);
   });
-  EXPECT_TRUE(crew.IsWanted(0));
+  EXPECT_FALSE(crew.ResultOf(0).has_value());
   crew.LookForDeadJobs();
-  EXPECT_FALSE(crew.IsWanted(0));
+  EXPECT_EQ(crew.ResultOf(0), "");
+  EXPECT_EQ(crew.Take(9), 1);
 }
 
 }  // namespace
