@@ -66,6 +66,8 @@ class Search {
   }
 
   absl::StatusOr<SearchResult> Explore() {
+    // If address space is short, this says so.
+    RETURN_IF_ERROR(harness::MapVolatileMemory());
     crew_.emplace(options_.jobs);
     RETURN_IF_ERROR(Run(&Search::ExploreInWorker).status());
     if (crew_->has_stopped() && result_.failures.empty() && result_.gap.empty())
