@@ -111,8 +111,14 @@ TEST_F(PlacementsTest, CompareSetsAllTheVariantsSideBySide) {
 }
 
 TEST_F(PlacementsTest, CompareClaimsNoMoreThanItsBudgetCovered) {
-  const Words compare = {BuildPath("bin/crashline"), "compare", "--runs", "0", "--json", "soft"};
-  const Ran short_of_it = Run(compare + Words{"harris-flit"});
+  const Words compare = {BuildPath("bin/crashline"),
+                         "compare",
+                         "--runs=0",
+                         "--threads=3",
+                         "--keys=3",
+                         "--json",
+                         "harris-durable"};
+  const Ran short_of_it = Run(compare + Words{"harris-mirror"});
   EXPECT_EQ(short_of_it.status, 0);
   EXPECT_EQ(short_of_it.json()["bounds"]["calls"], 2);
   EXPECT_THAT(short_of_it.json()["rows"][0]["bounds"], HasSubstr("3 calls"));
