@@ -24,13 +24,13 @@ Reductions ReductionsFor(const Judge& judge, Reductions wanted) {
 }  // namespace
 
 EraSearch::EraSearch(ScenarioRunner& runner, const ExploreOptions& options, Job& job,
-                     const absl::flat_hash_set<uint64_t>& known_crashes)
+                     const Starts& starts)
     : runner_(runner),
       chain_(runner.chain()),
       judge_(runner.judge()),
       options_(options),
       job_(job),
-      known_crashes_(known_crashes),
+      starts_(starts),
       chooser_(chain_, judge_, ReductionsFor(judge_, options.reductions)) {}
 
 void EraSearch::BeginTask(const Lessons& known) {
@@ -41,11 +41,11 @@ void EraSearch::BeginTask(const Lessons& known) {
   seen_crashes_.clear();
 }
 
-EraSearch::Lessons EraSearch::EndTask() {
+void EraSearch::EndTask(Packer& result) {
   std::vector<const Place*> racy_places = chooser_.RacyPlaces();
   if (racy_places.size() == known_racy_places_) racy_places.clear();
-  return {chain_.process().tells_threads_apart(), std::move(racy_places),
-          std::exchange(crashes_, {})};
+  result(Lessons{chain_.process().tells_threads_apart(), std::move(racy_places)},
+         std::exchange(crashes_, {}));
 }
 
 bool EraSearch::Search(const Eras& eras) {
@@ -60,9 +60,8 @@ bool EraSearch::Search(const Eras& eras) {
 }
 
 // What passes from a narrowed start passes from the true one. What fails there proves nothing.
-bool EraSearch::SearchUnlessCovered(const Eras& eras, const Likeness& likeness,
+bool EraSearch::SearchForLookalikes(const Eras& eras, const Likeness& likeness,
                                     Lookalikes& passed) {
-  if (passed.Cover(likeness)) return true;
   WordsRead read;
   words_read_ = &read;
   const bool passes = Search(eras);
@@ -181,9 +180,9 @@ bool EraSearch::NoteCrash() {
   const uint64_t calls_used = options_.reductions.workloads ? 0 : chain_.Pin().Calls();
   const uint64_t layout = std::max(given_layout_, chain_.process().heap().used_layout());
   const uint64_t hash = chain_.HashCrash() + calls_used + Mix(layout);
-  if (known_crashes_.size() + crashes_.size() >= kMaxEraStarts) {
+  if (starts_.size() + crashes_.size() >= Starts::kMost) {
     job_.NoteGap(kTooManyCrashStates);
-  } else if (!known_crashes_.contains(hash) && seen_crashes_.insert(hash).second) {
+  } else if (!starts_.Has(hash) && seen_crashes_.insert(hash).second) {
     crashes_.push_back({hash, eras_->start_index, std::move(chain_.Pin().eras.back())});
   }
   return true;

@@ -8,35 +8,21 @@
 #include "absl/functional/function_ref.h"
 #include "harness/explorer/depth_first.h"
 #include "harness/explorer/job.h"
-#include "harness/explorer/likeness.h"
+#include "harness/explorer/starts.h"
 
 namespace crashline::harness {
 
 // Searches eras within a task: all schedules, crash points and images of some workloads.
 class EraSearch {
  public:
-  // A way to a crash that no earlier round has had: one more era after the start `parent`.
-  struct Crashed {
-    static void Pack(auto& self, auto& packer) {
-      auto& [workload, schedule, crash, layout] = self.era;
-      packer(self.hash, self.parent, workload, schedule.script, schedule.fingerprint, crash.kind,
-             crash.moment, crash.losses, layout);
-    }
-
-    uint64_t hash = 0;
-    size_t parent = 0;
-    Era era;
-  };
-
   // What one round hands on to the next.
   struct Lessons {
     static void Pack(auto& self, auto& packer) {
-      packer(self.tells_threads_apart, self.racy_places, self.crashes);
+      packer(self.tells_threads_apart, self.racy_places);
     }
 
     bool tells_threads_apart = false;
     std::vector<const Place*> racy_places;
-    std::vector<Crashed> crashes;
   };
 
   // Calls its argument with each workload while that says to go on, and returns whether it did.
@@ -50,20 +36,18 @@ class EraSearch {
     bool may_go_on;  // After that crash.
   };
 
-  // `known_crashes` has the hashes of those that earlier rounds have had.
-  EraSearch(ScenarioRunner& runner, const ExploreOptions& options, Job& job,
-            const absl::flat_hash_set<uint64_t>& known_crashes);
+  EraSearch(ScenarioRunner& runner, const ExploreOptions& options, Job& job, const Starts& starts);
   ~EraSearch() { chain_.RemoveObserver(&chooser_); }
 
   // Forgets all else, so that a task goes the same way in any job.
   void BeginTask(const Lessons& known);
-  Lessons EndTask();
+  // It gives its Lessons, and then a vector of each Crashed that is no start yet.
+  void EndTask(Packer& result);
 
   // False if the search is over.
   bool Search(const Eras& eras);
-  // The same, for eras that do not crash. It skips them if `passed` covers their start, and else
-  // adds that.
-  bool SearchUnlessCovered(const Eras& eras, const Likeness& likeness, Lookalikes& passed);
+  // The same, for eras that do not crash. If they pass, it adds their start to `passed`.
+  bool SearchForLookalikes(const Eras& eras, const Likeness& likeness, Lookalikes& passed);
   Likeness LikenessOf(const Scenario& start);
   bool skipped_orders() const { return chooser_.skipped_orders(); }
 
@@ -83,7 +67,7 @@ class EraSearch {
   Judge& judge_;
   const ExploreOptions& options_;
   Job& job_;
-  const absl::flat_hash_set<uint64_t>& known_crashes_;
+  const Starts& starts_;
   DepthFirstChooser chooser_;
   shadow::ImageSearch search_;
 

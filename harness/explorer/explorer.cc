@@ -1,7 +1,6 @@
 #include "harness/explorer/explorer.h"
 
 #include <algorithm>
-#include <deque>
 #include <utility>
 
 #include "absl/container/flat_hash_map.h"
@@ -16,6 +15,17 @@ constexpr int kLeastCallsInGroups = 3;
 constexpr size_t kStartsInTask = 64;
 constexpr size_t kMostStartsInFamily = 1024;
 
+Scenario FirstStart(const ExploreOptions& options) {
+  if (options.calls_of == nullptr)
+    return {.eras = {}, .probe = {ProbeDepth::kLook, options.bounds.keys}};
+  Scenario start = *options.calls_of;
+  start.eras.clear();
+  // All probes must have one plan.
+  start.probe.skips_prefill &= start.probe.sample == 0;
+  start.probe.sweeps |= std::exchange(start.probe.sample, 0) != 0;
+  return start;
+}
+
 // A crash leaves only the pool and what the oracle allows, so many lead to the
 // same next era. Each distinct one is explored once, from the smallest way to it.
 class Explorer {
@@ -26,17 +36,9 @@ class Explorer {
         options_(options),
         bounds_(options.bounds),
         finds_lookalikes_(options.reductions.lookalikes && runner.judge().is_black_box()),
+        starts_(FirstStart(options)),
         job_(chain_, options),
-        search_(runner, options, job_, known_crashes_) {
-    Scenario start = {.eras = {}, .probe = {ProbeDepth::kLook, bounds_.keys}};
-    if (options.calls_of != nullptr) {
-      start = *options.calls_of;
-      start.eras.clear();
-      // All probes must have one plan.
-      start.probe.skips_prefill &= start.probe.sample == 0;
-      start.probe.sweeps |= std::exchange(start.probe.sample, 0) != 0;
-    }
-    starts_.push_back({start});
+        search_(runner, options, job_, starts_) {
     known_.tells_threads_apart = chain_.process().tells_threads_apart();
   }
 
@@ -49,11 +51,6 @@ class Explorer {
   }
 
  private:
-  struct Start {
-    Scenario scenario;  // It ends in a crash, unless it is the first.
-    Likeness likeness = {};
-  };
-
   // The starts that have one size and one key of likeness, or else a single one.
   using Family = std::vector<size_t>;
 
@@ -90,9 +87,9 @@ class Explorer {
   bool FoundFamilies(Size size) {
     std::vector<size_t> compared;
     std::erase_if(unplaced_, [&](size_t index) {
-      const Scenario& start = starts_[index].scenario;
-      const bool is_last = index != 0 && start.Crashes() == bounds_.crashes;
-      if (is_last && start.Calls() == size.calls) return false;
+      const Starts::Outline& start = starts_.OutlineOf(index);
+      const bool is_last = index != 0 && start.crashes == bounds_.crashes;
+      if (is_last && start.calls == size.calls) return false;
       if (is_last && finds_lookalikes_) return compared.push_back(index), true;
       families_.push_back({index});
       return true;
@@ -100,12 +97,11 @@ class Explorer {
     if (!FindLikenesses(compared)) return false;
     absl::flat_hash_map<uint64_t, size_t> by_key;
     for (const size_t index : compared) {
-      const auto& [start, likeness] = starts_[index];
-      uint64_t layout = 0;
-      for (const Era& era : start.eras) layout = std::max(layout, era.layout);
+      const Starts::Outline& start = starts_.OutlineOf(index);
+      const uint64_t key = starts_.LikenessOf(index).key;
       const auto [entry, is_new] =
-          by_key.try_emplace(Mix(likeness.key, start.Calls(), start.Threads(), layout));
-      if (is_new || likeness.key == 0 || families_[entry->second].size() == kMostStartsInFamily) {
+          by_key.try_emplace(Mix(key, start.calls, start.threads, start.layout));
+      if (is_new || key == 0 || families_[entry->second].size() == kMostStartsInFamily) {
         entry->second = families_.size();
         families_.emplace_back();
       }
@@ -122,12 +118,13 @@ class Explorer {
                       [&](uint64_t task, Packer& result) {
                         return std::ranges::all_of(starts_of(task), [&](size_t index) {
                           if (!job_.MayRun()) return false;
-                          result(search_.LikenessOf(starts_[index].scenario));
+                          result(search_.LikenessOf(starts_.ScenarioOf(index)));
                           return !chain_.was_cut_short() || job_.Settle();
                         });
                       },
                       [&](uint64_t task, Unpacker& result) {
-                        for (const size_t index : starts_of(task)) result(starts_[index].likeness);
+                        for (const size_t index : starts_of(task))
+                          starts_.SetLikeness(index, result);
                       });
   }
 
@@ -135,10 +132,10 @@ class Explorer {
     std::vector<Lot> lots;
     uint64_t tasks = 0;
     for (size_t family = first; family < families_.size(); ++family) {
-      const Scenario& start = starts_[families_[family][0]].scenario;
-      const int calls = size.calls - start.Calls();
-      if (start.Threads() > size.threads) continue;
-      for (int threads = start.Threads() == size.threads ? std::min(calls, 1) : size.threads;
+      const Starts::Outline& start = starts_.OutlineOf(families_[family][0]);
+      const int calls = size.calls - start.calls;
+      if (start.threads > size.threads) continue;
+      for (int threads = start.threads == size.threads ? std::min(calls, 1) : size.threads;
            threads <= std::min(calls, size.threads); ++threads) {
         const WorkloadShape shape = {threads, calls, bounds_.keys, 0,
                                      options_.reductions.workloads && !known_.tells_threads_apart};
@@ -156,7 +153,9 @@ class Explorer {
   bool ExploreGroup(const Family& family, WorkloadShape shape, Size size) {
     Lookalikes passed;
     return std::ranges::all_of(family, [&](size_t index) {
-      const Scenario& start = starts_[index].scenario;
+      const Likeness likeness = starts_.LikenessOf(index);
+      if (passed.Cover(likeness)) return true;
+      const Scenario start = starts_.ScenarioOf(index);
       const auto workloads = [&](absl::FunctionRef<bool(const Workload&)> visit) {
         shape.first_value = LastValueOf(start) + 1;
         const bool is_shared_out = start.Calls() == 0 && shape.calls != 0;
@@ -171,9 +170,8 @@ class Explorer {
           .workloads = workloads,
           .may_crash = start.Crashes() < bounds_.crashes,
           .may_go_on = size.calls < bounds_.calls || start.Crashes() + 1 < bounds_.crashes};
-      return family.size() == 1
-                 ? search_.Search(eras)
-                 : search_.SearchUnlessCovered(eras, starts_[index].likeness, passed);
+      return family.size() == 1 ? search_.Search(eras)
+                                : search_.SearchForLookalikes(eras, likeness, passed);
     });
   }
 
@@ -213,7 +211,7 @@ class Explorer {
       };
       const auto explore = [&](uint64_t /*task*/) {
         for (; first < end; ++first) {
-          if (!search_.Search({.start = starts_[first].scenario,
+          if (!search_.Search({.start = starts_.ScenarioOf(first),
                                .start_index = first,
                                .workloads = workloads,
                                .may_crash = eras[era].crash.kind != Crash::Kind::kNone,
@@ -233,27 +231,25 @@ class Explorer {
         [&](uint64_t task, Packer& result) {
           search_.BeginTask(known_);
           if (!explore(task)) return false;
-          result(search_.EndTask());
+          search_.EndTask(result);
           return true;
         },
-        [this](uint64_t /*task*/, Unpacker& result) {
-          EraSearch::Lessons lessons;
-          result(lessons);
-          Learn(std::move(lessons));
-        });
+        [this](uint64_t /*task*/, Unpacker& result) { Learn(result); });
   }
 
-  void Learn(EraSearch::Lessons lessons) {
+  void Learn(Unpacker& result) {
+    EraSearch::Lessons lessons;
+    size_t crashes = 0;
+    result(lessons, crashes);
     known_.tells_threads_apart |= lessons.tells_threads_apart;
     for (const Place* place : lessons.racy_places) {
       if (std::ranges::count(known_.racy_places, place) == 0) known_.racy_places.push_back(place);
     }
-    for (EraSearch::Crashed& crashed : lessons.crashes) {
-      if (known_crashes_.size() >= kMaxEraStarts) return job_.NoteGap(kTooManyCrashStates);
-      if (!known_crashes_.insert(crashed.hash).second) continue;
-      unplaced_.push_back(starts_.size());
-      Scenario& start = starts_.emplace_back(Start{starts_[crashed.parent].scenario}).scenario;
-      start.eras.push_back(std::move(crashed.era));
+    for (; crashes > 0; --crashes) {
+      const size_t index = starts_.size();
+      if (index >= Starts::kMost) return job_.NoteGap(kTooManyCrashStates);
+      starts_.AddIfNew(result);
+      if (starts_.size() > index) unplaced_.push_back(index);
     }
   }
 
@@ -264,10 +260,9 @@ class Explorer {
   bool finds_lookalikes_;
 
   // All jobs have the same in these.
-  std::deque<Start> starts_;
+  Starts starts_;
   std::vector<size_t> unplaced_ = {0};
   std::vector<Family> families_;
-  absl::flat_hash_set<uint64_t> known_crashes_;
   EraSearch::Lessons known_;
 
   Job job_;

@@ -11,7 +11,6 @@
 
 namespace crashline::harness {
 
-inline constexpr size_t kMaxEraStarts = 2'000'000;
 inline constexpr char kTooManyCrashStates[] =
     "there were too many crash states to go on from them all";
 

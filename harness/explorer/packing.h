@@ -40,7 +40,10 @@ class Packer {
 
 class Unpacker {
  public:
+  Unpacker() = default;
   explicit Unpacker(absl::string_view bytes) : next_(bytes.data()) {}
+
+  bool has_bytes() const { return next_ != nullptr; }
 
   template <typename... Items>
   void operator()(Items&... items) {
@@ -65,7 +68,7 @@ class Unpacker {
     }
   }
 
-  const char* next_;
+  const char* next_ = nullptr;
 };
 
 }  // namespace crashline::harness
