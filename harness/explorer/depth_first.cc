@@ -264,7 +264,11 @@ uint64_t DepthFirstChooser::HashState(uint64_t held_back) {
   Process& process = chain_.process();
   const uint64_t mode = held_back << 16 | variant_ << 8 |
                         static_cast<uint64_t>(unrolled_at_ != SIZE_MAX) << 7 | budget_.Hash();
-  return Mix(process.state().value(may_crash_ || !judge_.is_black_box()) +
+  // A call that only slept has left nothing else behind.
+  const uint64_t past = process.surroundings().elapsed == 0
+                            ? 0
+                            : chain_.era().HistoryHash(chain_.era().history().size());
+  return Mix(past + process.state().value(may_crash_ || !judge_.is_black_box()) +
              process.heap().HashRacingFrees() + prospects_.Hash() + judge_.Hash() +
              mode * kGoldenRatio);
 }

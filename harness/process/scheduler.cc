@@ -181,8 +181,9 @@ uint64_t Scheduler::Hash() const {
   for (uint64_t left = used_; left != 0; left &= left - 1) {
     const int id = std::countr_zero(left);
     const bool is_live = ((ready_ | parked_ | blocked_) & Bit(id)) != 0;
-    hash += Mix((is_live ? threads_[id].hash + threads_[id].yields * kGoldenRatio : 0) + id,
-                memory_.HashThread(id));
+    const Thread& thread = threads_[id];
+    const uint64_t own = thread.hash + (thread.yields + 2 * thread.blocked_signals) * kGoldenRatio;
+    hash += Mix((is_live ? own : 0) + id, memory_.HashThread(id));
   }
   return hash;
 }

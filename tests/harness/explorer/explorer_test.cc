@@ -138,6 +138,12 @@ TEST(ExplorerTest, ThreadsWithOtherCallsStartInEitherOrder) {
   EXPECT_EQ(KindFound("overtaken/broken", {2, 2, 1, 0}), Stop::Kind::kAbort);
 }
 
+TEST(ExplorerTest, ACallThatOnlySleptIsNotForgotten) {
+  EXPECT_EQ(KindFound("drowsy", {2, 3, 1, 0}), std::nullopt);
+  EXPECT_EQ(KindFound("drowsy/broken", {2, 2, 1, 0}), std::nullopt);
+  EXPECT_EQ(KindFound("drowsy/broken", {2, 3, 1, 0}), Stop::Kind::kAbort);
+}
+
 TEST(ExplorerTest, ASpecificationsOwnProbeIsAsked) {
   EXPECT_EQ(KindFound("own-probe", {1, 2, 2, 1}), std::nullopt);
   EXPECT_EQ(KindFound("own-probe/broken", {1, 2, 2, 1}), Stop::Kind::kIllegalResult);

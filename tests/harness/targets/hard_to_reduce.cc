@@ -1,5 +1,8 @@
 // Targets that a careless reduction of a search would misjudge.
 
+#include <unistd.h>
+
+#include <ctime>
 #include <utility>
 #include <vector>
 
@@ -98,6 +101,34 @@ class Overtaken {
 };
 CRASHLINE_TARGET("overtaken", Overtaken<false>, crashline::SetSpec);
 CRASHLINE_TARGET("overtaken/broken", Overtaken<true>, crashline::SetSpec);
+
+// A look leaves nothing behind but the time that it took. After that, two inserts must not meet.
+template <bool kBroken>
+class Drowsy {
+ public:
+  void Create() {}
+  void Recover() {}
+
+  bool Insert(uint64_t /*key*/) {
+    if (++inside_ == 2 && kBroken) Require(time(nullptr) % kDay < kNap);
+    const bool was_absent = !is_present_.exchange(true);
+    return --inside_, was_absent;
+  }
+  bool Delete(uint64_t /*key*/) { return is_present_.exchange(false); }
+  bool Contains(uint64_t /*key*/) {
+    if (inside_ == 0) sleep(kNap);
+    return is_present_;
+  }
+
+ private:
+  static constexpr time_t kDay = 86'400;
+  static constexpr time_t kNap = 100;
+
+  std::atomic<int> inside_;
+  std::atomic<bool> is_present_;
+};
+CRASHLINE_TARGET("drowsy", Drowsy<false>, crashline::SetSpec);
+CRASHLINE_TARGET("drowsy/broken", Drowsy<true>, crashline::SetSpec);
 
 // Only the key 7 shows that nothing is kept, and only the specification's own probe asks for it.
 struct OddSpec {
