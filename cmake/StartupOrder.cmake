@@ -20,4 +20,7 @@ add_custom_command(
   VERBATIM)
 add_custom_target(crashline_startup_order DEPENDS "${CRASHLINE_STARTUP_ORDER}")
 add_dependencies(crashline_products crashline_startup_order)
-set_property(GLOBAL PROPERTY CRASHLINE_STARTUP_ORDER "${CRASHLINE_STARTUP_ORDER}")
+# Lint links nothing, and its precompiled headers would wait for the whole runtime.
+if(NOT CRASHLINE_LINT)
+  set_property(GLOBAL PROPERTY CRASHLINE_STARTUP_ORDER "${CRASHLINE_STARTUP_ORDER}")
+endif()

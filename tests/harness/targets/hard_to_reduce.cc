@@ -116,7 +116,8 @@ class Drowsy {
   }
   bool Delete(uint64_t /*key*/) { return is_present_.exchange(false); }
   bool Contains(uint64_t /*key*/) {
-    if (inside_ == 0) sleep(kNap);
+    // Twice, as the scheduler remembers a single yield.
+    if (inside_ == 0) sleep(kNap), sleep(kNap);
     return is_present_;
   }
 
