@@ -13,7 +13,7 @@
 #include "harness/engine/session.h"
 #include "harness/native/native_target.h"
 #include "harness/native/shared_array.h"
-#include "oracles/builtin_specs.h"
+#include "oracles/specs/builtin_specs.h"
 
 extern "C" size_t crashline_rt_allocated_bytes();
 

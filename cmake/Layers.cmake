@@ -1,10 +1,14 @@
-# crashline_add_layer(<folder> [USES <library>...] [EXCLUDE <regex>] [RUNS_ONCE | HOT [<source>...]])
+# Every layer may include base/, which has only headers.
+file(MAKE_DIRECTORY "${PROJECT_BINARY_DIR}/layers/base")
+file(CREATE_LINK "${PROJECT_SOURCE_DIR}/base" "${PROJECT_BINARY_DIR}/layers/base/base" SYMBOLIC)
+
+# crashline_add_layer(<folder> [USES <library>...] [EXCLUDE <regex>] [AS_ONE | RUNS_ONCE])
 #
 # Makes all sources below a folder a library, named after it. Its headers can be
 # reached only through a link that the library exports, so an #include that points
 # up the design's order of folders does not compile.
 function(crashline_add_layer folder)
-  cmake_parse_arguments(PARSE_ARGV 1 layer "RUNS_ONCE" "EXCLUDE" "USES;HOT")
+  cmake_parse_arguments(PARSE_ARGV 1 layer "AS_ONE;RUNS_ONCE" "EXCLUDE" "USES")
   string(MAKE_C_IDENTIFIER "${folder}" name)
   set(target crashline_layer_${name})
   set(link "${PROJECT_BINARY_DIR}/layers/${name}/${folder}")
@@ -16,27 +20,30 @@ function(crashline_add_layer folder)
     list(FILTER sources EXCLUDE REGEX "${layer_EXCLUDE}")
   endif()
   add_library(${target} OBJECT ${sources})
-  target_include_directories(${target} PUBLIC "${PROJECT_BINARY_DIR}/layers/${name}")
+  target_include_directories(${target} PUBLIC "${PROJECT_BINARY_DIR}/layers/${name}"
+                                                "${PROJECT_BINARY_DIR}/layers/base")
   target_link_libraries(${target} PUBLIC ${layer_USES})
   # So that a link can put them in order; see StartupOrder.cmake.
   target_compile_options(${target} PRIVATE -ffunction-sections)
   set_property(DIRECTORY APPEND PROPERTY CRASHLINE_LAYERS ${target})
   set_property(GLOBAL APPEND PROPERTY CRASHLINE_LAYER_FOLDERS ${folder})
 
-  if("HOT" IN_LIST layer_KEYWORDS_MISSING_VALUES)
-    set(layer_HOT ${sources})
-  endif()
-  if(layer_HOT)
-    # These call each other at each step of a run, and as one file they can be inlined.
-    set_source_files_properties(${layer_HOT} PROPERTIES UNITY_GROUP hot)
-    set_target_properties(${target} PROPERTIES UNITY_BUILD ${CRASHLINE_UNITY} UNITY_BUILD_MODE GROUP)
-  endif()
+  # The sources of a folder are compiled as one file, which spares parsing the same headers and
+  # instantiating the same templates for each. AS_ONE joins the folders too, so that calls between
+  # them can be inlined.
+  set_target_properties(${target} PROPERTIES UNITY_BUILD ${CRASHLINE_UNITY} UNITY_BUILD_MODE GROUP)
+  foreach(source IN LISTS sources)
+    cmake_path(GET source PARENT_PATH group)
+    if(layer_AS_ONE OR layer_RUNS_ONCE)
+      set(group ${folder})
+    endif()
+    string(MAKE_C_IDENTIFIER "${group}" group)
+    set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${group})
+  endforeach()
   if(layer_RUNS_ONCE)
     # What runs once for each command is quickest when it is small. It cannot go
     # unoptimized, as the linker gives its copies of templates to all the other layers.
-    # Compiling it in groups spares instantiating the same templates for each file.
     target_compile_options(${target} PRIVATE -Os)
-    set_target_properties(${target} PROPERTIES UNITY_BUILD ${CRASHLINE_UNITY} UNITY_BUILD_BATCH_SIZE 0)
     if(NOT CRASHLINE_UNITY)
       crashline_precompile(${target} <filesystem> <nlohmann/json.hpp> <absl/strings/str_format.h>)
     endif()

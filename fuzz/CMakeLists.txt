@@ -1,5 +1,6 @@
 crashline_add_layer(fuzz/cases USES crashline_layer_harness_native)
-crashline_add_layer(fuzz/search USES crashline_layer_fuzz_cases)
+crashline_add_layer(fuzz/diagnosis USES crashline_layer_fuzz_cases)
+crashline_add_layer(fuzz/search AS_ONE USES crashline_layer_fuzz_diagnosis)
 crashline_add_layer(fuzz/placements RUNS_ONCE USES crashline_layer_fuzz_search)
 # These run for each counterexample.
 set_source_files_properties(

@@ -1,6 +1,5 @@
 crashline_add_layer(
-  shadow_pm EXCLUDE "^pass/"
-  HOT crash_image.cc image_search.cc persist_log.cc shadow_memory.cc store_buffer.cc
+  shadow_pm EXCLUDE "^pass/" AS_ONE
   USES absl::flat_hash_map absl::flat_hash_set absl::inlined_vector absl::statusor absl::strings)
 crashline_add_archive(shadow_pm)
 
@@ -21,7 +20,7 @@ foreach(version IN LISTS versions)
   endif()
 
   set(pass crashline_pass_${version})
-  add_library(${pass} MODULE assembly.cc assembly_arguments.cc mnemonics.cc ${pass_sources})
+  add_library(${pass} MODULE ${pass_sources})
   target_include_directories(${pass} PRIVATE "${PROJECT_BINARY_DIR}/layers/shadow_pm")
   target_include_directories(${pass} SYSTEM PRIVATE "${llvm_headers}")
   target_compile_definitions(${pass} PRIVATE NDEBUG)

@@ -9,9 +9,9 @@
 #include "absl/strings/str_split.h"
 #include "fuzz/cases/files.h"
 #include "fuzz/cases/line_reader.h"
-#include "harness/process/address_space.h"
+#include "harness/process/memory/address_space.h"
 #include "harness/runtime/site_list.h"
-#include "oracles/checker.h"
+#include "oracles/checker/checker.h"
 
 namespace crashline::fuzz {
 namespace {

@@ -6,7 +6,7 @@
 #include "absl/strings/str_join.h"
 #include "fuzz/cases/case_file.h"
 #include "fuzz/cases/line_reader.h"
-#include "harness/process/address_space.h"
+#include "harness/process/memory/address_space.h"
 
 namespace crashline::fuzz {
 namespace {

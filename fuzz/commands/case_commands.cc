@@ -10,9 +10,9 @@
 #include "fuzz/cases/status_macros.h"
 #include "fuzz/commands/debugger.h"
 #include "fuzz/commands/findings.h"
+#include "fuzz/diagnosis/replay.h"
 #include "fuzz/report/table.h"
 #include "fuzz/report/text_report.h"
-#include "fuzz/search/replay.h"
 #include "harness/runtime/models.h"
 #include "harness/scenario/deadline.h"
 

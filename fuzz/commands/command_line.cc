@@ -12,7 +12,7 @@
 #include "fuzz/cases/line_reader.h"
 #include "fuzz/commands/commands.h"
 #include "fuzz/commands/options.h"
-#include "harness/process/address_space.h"
+#include "harness/process/memory/address_space.h"
 
 namespace crashline::fuzz {
 namespace {

@@ -3,8 +3,8 @@
 #include "absl/strings/match.h"
 #include "fuzz/cases/files.h"
 #include "fuzz/cases/status_macros.h"
+#include "fuzz/diagnosis/replay.h"
 #include "fuzz/report/text_report.h"
-#include "fuzz/search/replay.h"
 #include "fuzz/search/workers.h"
 #include "harness/scenario/deadline.h"
 

@@ -10,8 +10,8 @@
 #include "fuzz/commands/interrupts.h"
 #include "fuzz/report/history_report.h"
 #include "fuzz/report/table.h"
-#include "oracles/builtin_specs.h"
-#include "oracles/key_value.h"
+#include "oracles/specs/builtin_specs.h"
+#include "oracles/specs/key_value.h"
 #include "shadow_pm/litmus/litmus.h"
 
 namespace crashline::fuzz {

@@ -8,10 +8,10 @@
 #include "fuzz/cases/files.h"
 #include "fuzz/cases/status_macros.h"
 #include "fuzz/commands/interrupts.h"
+#include "fuzz/diagnosis/shrinker.h"
 #include "fuzz/report/ci_reports.h"
 #include "fuzz/report/html_report.h"
 #include "fuzz/report/text_report.h"
-#include "fuzz/search/shrinker.h"
 #include "harness/scenario/deadline.h"
 #include "harness/scenario/names.h"
 

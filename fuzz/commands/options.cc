@@ -5,7 +5,7 @@
 #include "fuzz/cases/line_reader.h"
 #include "fuzz/report/table.h"
 #include "harness/runtime/site_list.h"
-#include "oracles/checker.h"
+#include "oracles/checker/checker.h"
 
 namespace crashline::fuzz {
 namespace {

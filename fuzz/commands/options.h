@@ -7,8 +7,8 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
+#include "fuzz/diagnosis/shrinker.h"
 #include "fuzz/search/search.h"
-#include "fuzz/search/shrinker.h"
 
 namespace crashline::fuzz {
 

@@ -6,12 +6,12 @@
 #include "fuzz/cases/status_macros.h"
 #include "fuzz/commands/findings.h"
 #include "fuzz/commands/placement_commands.h"
+#include "fuzz/diagnosis/source_text.h"
 #include "fuzz/placements/repair/patch.h"
 #include "fuzz/placements/repair/prices.h"
 #include "fuzz/placements/repair/repairer.h"
 #include "fuzz/report/table.h"
 #include "fuzz/report/text_report.h"
-#include "fuzz/search/source_text.h"
 #include "harness/scenario/deadline.h"
 #include "harness/scenario/names.h"
 

@@ -18,7 +18,7 @@
 #include "harness/runtime/site_list.h"
 #include "harness/scenario/deadline.h"
 #include "harness/scenario/workloads.h"
-#include "oracles/builtin_specs.h"
+#include "oracles/specs/builtin_specs.h"
 
 namespace crashline::fuzz {
 namespace {

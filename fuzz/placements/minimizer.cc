@@ -4,9 +4,9 @@
 #include <set>
 
 #include "fuzz/cases/status_macros.h"
+#include "fuzz/diagnosis/replay.h"
+#include "fuzz/diagnosis/shrinker.h"
 #include "fuzz/placements/costs.h"
-#include "fuzz/search/replay.h"
-#include "fuzz/search/shrinker.h"
 #include "harness/scenario/deadline.h"
 #include "harness/scenario/sections.h"
 

@@ -1,7 +1,7 @@
 #include "fuzz/placements/trial.h"
 
 #include "fuzz/cases/status_macros.h"
-#include "fuzz/search/shrinker.h"
+#include "fuzz/diagnosis/shrinker.h"
 #include "harness/scenario/deadline.h"
 
 namespace crashline::fuzz {

@@ -4,8 +4,8 @@
 #include <optional>
 #include <string>
 
+#include "fuzz/diagnosis/shrinker.h"
 #include "fuzz/search/search.h"
-#include "fuzz/search/shrinker.h"
 
 namespace crashline::fuzz {
 

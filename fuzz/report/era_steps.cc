@@ -6,8 +6,8 @@
 #include <set>
 #include <tuple>
 #include "absl/container/flat_hash_set.h"
+#include "fuzz/diagnosis/era_reading.h"
 #include "fuzz/report/library_calls.h"
-#include "fuzz/search/era_reading.h"
 
 namespace crashline::fuzz {
 namespace {

@@ -4,7 +4,7 @@
 #define CRASHLINE_FUZZ_REPORT_ERA_STEPS_H_
 
 #include <vector>
-#include "fuzz/search/diagnosis.h"
+#include "fuzz/diagnosis/diagnosis.h"
 
 namespace crashline::fuzz {
 

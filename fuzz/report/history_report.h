@@ -3,8 +3,8 @@
 
 #include <string>
 
-#include "oracles/checker.h"
-#include "oracles/history_file.h"
+#include "oracles/checker/checker.h"
+#include "oracles/formats/history_file.h"
 
 namespace crashline::fuzz {
 

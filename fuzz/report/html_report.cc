@@ -4,11 +4,11 @@
 #include <nlohmann/json.hpp>
 
 #include "absl/strings/str_replace.h"
+#include "fuzz/diagnosis/source_text.h"
 #include "fuzz/report/ci_reports.h"
 #include "fuzz/report/remarks.h"
 #include "fuzz/report/text_report.h"
 #include "fuzz/report/timeline.h"
-#include "fuzz/search/source_text.h"
 #include "harness/scenario/names.h"
 #include "page_assets.h"
 

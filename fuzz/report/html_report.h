@@ -3,7 +3,7 @@
 
 #include <string>
 
-#include "fuzz/search/diagnosis.h"
+#include "fuzz/diagnosis/diagnosis.h"
 
 namespace crashline::fuzz {
 

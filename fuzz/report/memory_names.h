@@ -6,7 +6,7 @@
 #include <map>
 #include <string>
 #include <vector>
-#include "fuzz/search/story.h"
+#include "fuzz/diagnosis/story.h"
 
 namespace crashline::fuzz {
 

@@ -2,8 +2,8 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
+#include "fuzz/diagnosis/era_reading.h"
 #include "fuzz/report/history_report.h"
-#include "fuzz/search/era_reading.h"
 #include "harness/scenario/names.h"
 
 namespace crashline::fuzz {

@@ -3,8 +3,8 @@
 
 #include <string>
 #include <vector>
+#include "fuzz/diagnosis/diagnosis.h"
 #include "fuzz/report/memory_names.h"
-#include "fuzz/search/diagnosis.h"
 
 namespace crashline::fuzz {
 

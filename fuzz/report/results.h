@@ -7,7 +7,7 @@
 #include <string>
 #include <vector>
 
-#include "fuzz/search/known.h"
+#include "fuzz/diagnosis/known.h"
 
 namespace crashline::fuzz {
 

@@ -5,10 +5,10 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
+#include "fuzz/diagnosis/source_text.h"
 #include "fuzz/report/remarks.h"
 #include "fuzz/report/table.h"
 #include "fuzz/report/timeline.h"
-#include "fuzz/search/source_text.h"
 #include "harness/scenario/names.h"
 
 namespace crashline::fuzz {

@@ -3,7 +3,7 @@
 
 #include <string>
 
-#include "fuzz/search/known.h"
+#include "fuzz/diagnosis/known.h"
 
 namespace crashline::fuzz {
 

@@ -5,8 +5,8 @@
 #include <string>
 #include <vector>
 
+#include "fuzz/diagnosis/diagnosis.h"
 #include "fuzz/report/memory_names.h"
-#include "fuzz/search/diagnosis.h"
 
 namespace crashline::fuzz {
 

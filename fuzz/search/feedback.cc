@@ -4,7 +4,7 @@
 #include <bit>
 #include <cstring>
 
-#include "harness/scenario/sections.h"
+#include "fuzz/diagnosis/counters.h"
 
 namespace crashline::fuzz {
 namespace {
@@ -29,19 +29,6 @@ uint8_t RangeBit(uint8_t count) {
   return count >= 128 ? 128 : std::min(64U, 2 * std::bit_floor(unsigned{count}));
 }
 
-// The counters lie between the linker's marks, where AddressSanitizer pads them.
-template <typename Visit>
-[[gnu::no_sanitize_address]] void ForEachCount(absl::Span<uint8_t> counters, Visit visit) {
-  for (size_t index = 0; index < counters.size(); ++index) {
-    // Most are zero.
-    if (uint64_t word = 0; index % sizeof(word) == 0 && index + sizeof(word) <= counters.size()) {
-      __builtin_memcpy(&word, counters.data() + index, sizeof(word));
-      if (word == 0) index += sizeof(word) - 1;
-    }
-    if (const uint8_t count = *(counters.data() + index); count != 0) visit(index, count);
-  }
-}
-
 }  // namespace
 
 // These are few, and grow as a scenario gets deeper. Finer ones, such as which
@@ -64,12 +51,8 @@ void NoteBlankInput() { Note(0); }
 FeatureSet::FeatureSet() : seen_(harness::EdgeCounters().size() + kCounters) {}
 
 void FeatureSet::ClearCounters() {
-  std::fill(harness::EdgeCounters().begin(), harness::EdgeCounters().end(), 0);
+  ClearEdgeCounters();
   std::memset(persistence_counters, 0, kCounters);
-}
-
-void ForEachEdgeTaken(absl::FunctionRef<void(size_t edge)> visit) {
-  ForEachCount(harness::EdgeCounters(), [visit](size_t edge, uint8_t /*count*/) { visit(edge); });
 }
 
 bool FeatureSet::AddLastRun() {

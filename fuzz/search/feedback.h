@@ -35,9 +35,6 @@ class Feedback final : public harness::Observer {
 // Gives libFuzzer one feature without running anything.
 void NoteBlankInput();
 
-// Of the edges whose counters are not zero.
-void ForEachEdgeTaken(absl::FunctionRef<void(size_t edge)> visit);
-
 // All features that runs have shown so far, counted as libFuzzer does.
 class FeatureSet {
  public:

@@ -12,7 +12,7 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
-#include "fuzz/search/causes.h"
+#include "fuzz/diagnosis/causes.h"
 #include "fuzz/search/deep/rounds.h"
 #include "fuzz/search/feedback.h"
 #include "harness/explorer/explorer.h"

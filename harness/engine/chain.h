@@ -17,7 +17,7 @@
 #include "harness/process/process.h"
 #include "harness/scenario/finding.h"
 #include "harness/scenario/settings.h"
-#include "oracles/checker.h"
+#include "oracles/checker/checker.h"
 
 namespace crashline::harness {
 

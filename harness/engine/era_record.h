@@ -7,9 +7,9 @@
 
 #include "harness/scenario/mends.h"
 #include "harness/scenario/scenario.h"
-#include "oracles/history.h"
-#include "shadow_pm/crash_image.h"
-#include "shadow_pm/persist_log.h"
+#include "oracles/checker/history.h"
+#include "shadow_pm/log/crash_image.h"
+#include "shadow_pm/log/persist_log.h"
 
 namespace crashline::harness {
 

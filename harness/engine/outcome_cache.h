@@ -8,8 +8,8 @@
 #include "harness/engine/probe.h"
 #include "harness/engine/stamped_table.h"
 #include "harness/process/words_read.h"
-#include "oracles/history.h"
-#include "shadow_pm/persist_log.h"
+#include "oracles/checker/history.h"
+#include "shadow_pm/log/persist_log.h"
 
 namespace crashline::harness {
 

@@ -8,7 +8,7 @@
 #include "harness/engine/stamped_table.h"
 #include "harness/scenario/scenario.h"
 #include "harness/scenario/target.h"
-#include "oracles/history.h"
+#include "oracles/checker/history.h"
 
 namespace crashline::harness {
 

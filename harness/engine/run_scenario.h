@@ -6,7 +6,7 @@
 #include "harness/engine/chain.h"
 #include "harness/scenario/finding.h"
 #include "harness/scenario/scenario.h"
-#include "shadow_pm/image_search.h"
+#include "shadow_pm/log/image_search.h"
 
 namespace crashline::harness {
 

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "harness/process/address_space.h"
+#include "harness/process/memory/address_space.h"
 
 namespace crashline::harness {
 namespace {

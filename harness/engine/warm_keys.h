@@ -6,7 +6,7 @@
 
 #include "absl/container/flat_hash_map.h"
 #include "harness/scenario/warm_up.h"
-#include "shadow_pm/persist_log.h"
+#include "shadow_pm/log/persist_log.h"
 
 namespace crashline::harness {
 

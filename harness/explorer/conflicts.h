@@ -9,7 +9,7 @@
 #include "absl/container/flat_hash_map.h"
 #include "absl/container/flat_hash_set.h"
 #include "absl/types/span.h"
-#include "harness/process/address_space.h"
+#include "harness/process/memory/address_space.h"
 #include "shadow_pm/abi.h"
 
 namespace crashline::harness {

@@ -5,7 +5,7 @@
 
 #include "absl/functional/function_ref.h"
 #include "harness/process/words_read.h"
-#include "shadow_pm/image_search.h"
+#include "shadow_pm/log/image_search.h"
 
 namespace crashline::harness {
 

@@ -13,7 +13,7 @@
 #include <filesystem>
 
 #include "absl/strings/str_cat.h"
-#include "harness/process/address_space.h"
+#include "harness/process/memory/address_space.h"
 
 namespace crashline::harness {
 namespace {

@@ -18,11 +18,11 @@
 #include "harness/native/native_target.h"
 #include "harness/native/pool_file.h"
 #include "harness/native/shared_array.h"
-#include "harness/process/address_space.h"
 #include "harness/process/faults.h"
+#include "harness/process/memory/address_space.h"
 #include "harness/scenario/deadline.h"
 #include "harness/scenario/workloads.h"
-#include "oracles/builtin_specs.h"
+#include "oracles/specs/builtin_specs.h"
 
 namespace crashline::harness {
 namespace {

@@ -13,7 +13,7 @@
 #include "absl/status/statusor.h"
 #include "harness/scenario/scenario.h"
 #include "harness/scenario/settings.h"
-#include "oracles/checker.h"
+#include "oracles/checker/checker.h"
 
 namespace crashline::harness {
 

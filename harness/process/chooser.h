@@ -7,7 +7,7 @@
 #include "harness/process/tearing.h"
 #include "harness/scenario/move.h"
 #include "shadow_pm/abi.h"
-#include "shadow_pm/shadow_memory.h"
+#include "shadow_pm/memory/shadow_memory.h"
 
 namespace crashline::harness {
 

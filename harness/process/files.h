@@ -5,8 +5,8 @@
 
 #include "absl/container/flat_hash_map.h"
 #include "harness/process/machine.h"
-#include "shadow_pm/files/names.h"
-#include "shadow_pm/storage.h"
+#include "shadow_pm/disk/names.h"
+#include "shadow_pm/disk/storage.h"
 
 namespace crashline::harness {
 

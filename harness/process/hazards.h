@@ -7,7 +7,7 @@
 
 #include <vector>
 
-#include "harness/process/address_space.h"
+#include "harness/process/memory/address_space.h"
 
 namespace crashline::harness {
 

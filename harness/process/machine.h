@@ -9,7 +9,7 @@
 #include "harness/process/scheduler.h"
 #include "harness/process/volatile_memory.h"
 #include "harness/process/words_read.h"
-#include "shadow_pm/shadow_memory.h"
+#include "shadow_pm/memory/shadow_memory.h"
 
 namespace crashline::harness {
 

@@ -8,7 +8,7 @@
 
 #include "crashline/call.h"
 #include "shadow_pm/abi.h"
-#include "shadow_pm/crash_image.h"
+#include "shadow_pm/log/crash_image.h"
 
 namespace crashline::harness {
 

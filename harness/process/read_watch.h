@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "shadow_pm/abi.h"
-#include "shadow_pm/persist_log.h"
+#include "shadow_pm/log/persist_log.h"
 
 namespace crashline::harness {
 

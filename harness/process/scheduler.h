@@ -16,7 +16,7 @@
 #include "harness/process/spin_detector.h"
 #include "harness/process/waits.h"
 #include "harness/scenario/stop.h"
-#include "shadow_pm/shadow_memory.h"
+#include "shadow_pm/memory/shadow_memory.h"
 
 extern "C" crashline::FastPath crashline_rt_fast_path;
 // Whether no call has returned for so long that each step is examined.

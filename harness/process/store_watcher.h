@@ -1,7 +1,7 @@
 #ifndef CRASHLINE_HARNESS_PROCESS_STORE_WATCHER_H_
 #define CRASHLINE_HARNESS_PROCESS_STORE_WATCHER_H_
 
-#include "harness/process/address_space.h"
+#include "harness/process/memory/address_space.h"
 
 namespace crashline::harness {
 

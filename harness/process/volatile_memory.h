@@ -7,8 +7,8 @@
 #include <vector>
 
 #include "absl/types/span.h"
-#include "harness/process/address_space.h"
-#include "shadow_pm/piece.h"
+#include "harness/process/memory/address_space.h"
+#include "shadow_pm/log/piece.h"
 
 namespace crashline::harness {
 

@@ -7,7 +7,7 @@
 #include <cstdint>
 
 #include "harness/scenario/move.h"
-#include "shadow_pm/shadow_memory.h"
+#include "shadow_pm/memory/shadow_memory.h"
 
 namespace crashline::harness {
 

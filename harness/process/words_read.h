@@ -5,7 +5,7 @@
 #include <bitset>
 #include <cstdint>
 
-#include "harness/process/address_space.h"
+#include "harness/process/memory/address_space.h"
 
 namespace crashline::harness {
 

@@ -8,7 +8,7 @@
 #include "absl/status/statusor.h"
 #include "harness/scenario/scenario.h"
 #include "harness/scenario/stop.h"
-#include "oracles/history.h"
+#include "oracles/checker/history.h"
 
 namespace crashline::harness {
 

@@ -9,9 +9,9 @@
 #include "harness/scenario/mends.h"
 #include "harness/scenario/sites.h"
 #include "harness/scenario/target.h"
-#include "oracles/frontier.h"
-#include "shadow_pm/model.h"
-#include "shadow_pm/storage.h"
+#include "oracles/checker/frontier.h"
+#include "shadow_pm/disk/storage.h"
+#include "shadow_pm/memory/model.h"
 
 namespace crashline::harness {
 

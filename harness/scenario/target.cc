@@ -8,7 +8,7 @@
 #include "absl/strings/str_join.h"
 #include "harness/scenario/names.h"
 #include "harness/scenario/sections.h"
-#include "oracles/builtin_specs.h"
+#include "oracles/specs/builtin_specs.h"
 
 namespace crashline::harness {
 namespace {

@@ -7,8 +7,8 @@
 #include "absl/status/statusor.h"
 #include "absl/strings/string_view.h"
 #include "crashline/internal/target_info.h"
-#include "oracles/spec.h"
-#include "shadow_pm/storage.h"
+#include "oracles/specs/spec.h"
+#include "shadow_pm/disk/storage.h"
 
 namespace crashline::harness {
 

@@ -5,7 +5,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "harness/scenario/workloads.h"
-#include "oracles/builtin_specs.h"
+#include "oracles/specs/builtin_specs.h"
 #include "shadow_pm/mix.h"
 
 namespace crashline::harness {

@@ -6,7 +6,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
-#include "oracles/builtin_specs.h"
+#include "oracles/specs/builtin_specs.h"
 
 namespace crashline::oracle {
 

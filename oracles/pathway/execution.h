@@ -8,8 +8,8 @@
 #include <string>
 #include <vector>
 
-#include "oracles/history.h"
-#include "oracles/spec.h"
+#include "oracles/checker/history.h"
+#include "oracles/specs/spec.h"
 
 namespace crashline::oracle {
 

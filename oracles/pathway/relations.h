@@ -9,8 +9,8 @@
 #include <vector>
 
 #include "absl/types/span.h"
-#include "oracles/history.h"
-#include "oracles/spec.h"
+#include "oracles/checker/history.h"
+#include "oracles/specs/spec.h"
 
 namespace crashline::oracle {
 

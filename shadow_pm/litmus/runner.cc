@@ -3,9 +3,9 @@
 
 #include "absl/container/flat_hash_set.h"
 #include "absl/strings/str_cat.h"
-#include "shadow_pm/image_search.h"
 #include "shadow_pm/litmus/litmus.h"
-#include "shadow_pm/shadow_memory.h"
+#include "shadow_pm/log/image_search.h"
+#include "shadow_pm/memory/shadow_memory.h"
 
 namespace crashline::litmus {
 namespace {

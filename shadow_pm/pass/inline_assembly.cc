@@ -3,7 +3,7 @@
 #include <vector>
 
 #include "llvm/IR/InlineAsm.h"
-#include "shadow_pm/assembly.h"
+#include "shadow_pm/pass/assembly.h"
 #include "shadow_pm/pass/steps.h"
 
 namespace crashline::pass {

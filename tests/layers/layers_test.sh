@@ -13,7 +13,7 @@ mapfile -t folders < <(cut -d ';' -f 1 "$list")
 ((${#folders[@]} > 2))
 question=
 for folder in "${folders[@]}"; do
-  header=$(cd "$source" && find "$folder" -maxdepth 1 -name '*.h' -print -quit)
+  header=$(cd "$source" && find "$folder" -not -path '*/include/*' -name '*.h' -print -quit)
   question+=$(printf '\n#if __has_include("%s")\n%s\n#endif' "$header" "$folder")
 done
 

@@ -1,4 +1,4 @@
-#include "oracles/checker.h"
+#include "oracles/checker/checker.h"
 
 #include <gmock/gmock.h>
 
@@ -7,7 +7,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_replace.h"
-#include "oracles/builtin_specs.h"
+#include "oracles/specs/builtin_specs.h"
 #include "random_history.h"
 
 namespace crashline::oracle {

@@ -1,8 +1,8 @@
-#include "oracles/history_file.h"
+#include "oracles/formats/history_file.h"
 
 #include <gmock/gmock.h>
 
-#include "oracles/builtin_specs.h"
+#include "oracles/specs/builtin_specs.h"
 
 namespace crashline::oracle {
 namespace {

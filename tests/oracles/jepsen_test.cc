@@ -1,13 +1,13 @@
-#include "oracles/jepsen.h"
+#include "oracles/formats/jepsen.h"
 
 #include <gmock/gmock.h>
 
 #include <random>
 #include "absl/strings/str_cat.h"
-#include "oracles/builtin_specs.h"
-#include "oracles/checker.h"
-#include "oracles/edn.h"
-#include "oracles/key_value.h"
+#include "oracles/checker/checker.h"
+#include "oracles/formats/edn.h"
+#include "oracles/specs/builtin_specs.h"
+#include "oracles/specs/key_value.h"
 
 namespace crashline::oracle {
 namespace {

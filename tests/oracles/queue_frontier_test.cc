@@ -7,8 +7,8 @@
 #include <random>
 #include <set>
 
-#include "oracles/builtin_specs.h"
-#include "oracles/checker.h"
+#include "oracles/checker/checker.h"
+#include "oracles/specs/builtin_specs.h"
 #include "random_history.h"
 
 namespace crashline::oracle {

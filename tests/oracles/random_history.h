@@ -3,8 +3,8 @@
 
 #include <cstdint>
 
-#include "oracles/history.h"
-#include "oracles/spec.h"
+#include "oracles/checker/history.h"
+#include "oracles/specs/spec.h"
 
 namespace crashline::oracle {
 

@@ -23,7 +23,7 @@ add_parser_fuzzer(
 add_parser_fuzzer(
   history_fuzzer
   RUNS 40000
-  SOURCES oracles/history_file.cc oracles/history_builder.cc oracles/edn.cc oracles/jepsen.cc
+  SOURCES oracles/formats/history_file.cc oracles/formats/history_builder.cc oracles/formats/edn.cc oracles/formats/jepsen.cc
   SEEDS examples/histories/lost-delete.jsonl examples/histories/lost-append.edn examples/histories/stale-read.log)
 add_parser_fuzzer(
   litmus_fuzzer

@@ -2,10 +2,10 @@
 
 #include <algorithm>
 #include "entry.h"
-#include "oracles/builtin_specs.h"
-#include "oracles/history_file.h"
-#include "oracles/jepsen.h"
-#include "oracles/key_value.h"
+#include "oracles/formats/history_file.h"
+#include "oracles/formats/jepsen.h"
+#include "oracles/specs/builtin_specs.h"
+#include "oracles/specs/key_value.h"
 
 // Whatever opens must be written so that it opens again.
 void CheckText(const std::string& text) {

@@ -1,4 +1,4 @@
-#include "shadow_pm/assembly.h"
+#include "shadow_pm/pass/assembly.h"
 
 #include <gmock/gmock.h>
 

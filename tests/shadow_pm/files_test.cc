@@ -8,8 +8,8 @@
 #include <set>
 
 #include "absl/strings/str_cat.h"
-#include "shadow_pm/files/names.h"
-#include "shadow_pm/image_search.h"
+#include "shadow_pm/disk/names.h"
+#include "shadow_pm/log/image_search.h"
 
 namespace crashline::shadow {
 namespace {

@@ -5,9 +5,9 @@
 #include <random>
 
 #include "absl/strings/str_cat.h"
-#include "shadow_pm/image_search.h"
 #include "shadow_pm/litmus/litmus.h"
-#include "shadow_pm/shadow_memory.h"
+#include "shadow_pm/log/image_search.h"
+#include "shadow_pm/memory/shadow_memory.h"
 
 namespace crashline::shadow {
 namespace {

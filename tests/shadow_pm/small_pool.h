@@ -7,8 +7,8 @@
 #include <set>
 #include <vector>
 
-#include "shadow_pm/image_search.h"
-#include "shadow_pm/shadow_memory.h"
+#include "shadow_pm/log/image_search.h"
+#include "shadow_pm/memory/shadow_memory.h"
 
 namespace crashline::shadow {
 

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <set>
 
-#include "fuzz/search/era_reading.h"
+#include "fuzz/diagnosis/era_reading.h"
 
 namespace crashline::fuzz {
 namespace {

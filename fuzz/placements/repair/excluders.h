@@ -3,8 +3,8 @@
 
 #include <vector>
 
+#include "fuzz/diagnosis/story.h"
 #include "fuzz/placements/repair/openings.h"
-#include "fuzz/search/story.h"
 
 namespace crashline::fuzz {
 

@@ -4,7 +4,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_replace.h"
-#include "fuzz/search/source_text.h"
+#include "fuzz/diagnosis/source_text.h"
 #include "harness/scenario/sections.h"
 
 namespace crashline::fuzz {

@@ -5,11 +5,11 @@
 #include <set>
 
 #include "fuzz/cases/status_macros.h"
+#include "fuzz/diagnosis/replay.h"
 #include "fuzz/placements/repair/excluders.h"
 #include "fuzz/placements/repair/hitting_set.h"
 #include "fuzz/placements/repair/prices.h"
 #include "fuzz/search/mutator.h"
-#include "fuzz/search/replay.h"
 #include "harness/scenario/deadline.h"
 
 namespace crashline::fuzz {

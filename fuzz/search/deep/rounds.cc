@@ -3,10 +3,10 @@
 #include <algorithm>
 #include <array>
 
+#include "fuzz/diagnosis/limits.h"
 #include "fuzz/search/deep/aim.h"
-#include "fuzz/search/deep/limits.h"
 #include "fuzz/search/feedback.h"
-#include "oracles/builtin_specs.h"
+#include "oracles/specs/builtin_specs.h"
 
 namespace crashline::fuzz {
 namespace {

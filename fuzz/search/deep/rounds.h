@@ -9,7 +9,7 @@
 #include <optional>
 #include <string>
 
-#include "fuzz/search/deep/scout.h"
+#include "fuzz/diagnosis/scout.h"
 #include "harness/engine/session.h"
 
 namespace crashline::fuzz {

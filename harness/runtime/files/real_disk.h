@@ -10,7 +10,7 @@
 #include <string>
 
 #include "absl/strings/string_view.h"
-#include "shadow_pm/files/table.h"
+#include "shadow_pm/disk/table.h"
 
 namespace crashline::harness {
 

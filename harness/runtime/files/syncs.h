@@ -3,7 +3,7 @@
 
 #include <cstddef>
 
-#include "shadow_pm/files/layout.h"
+#include "shadow_pm/disk/layout.h"
 
 namespace crashline::harness {
 

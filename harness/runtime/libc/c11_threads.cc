@@ -43,11 +43,11 @@ int Join(thrd_t handle, int* result) {
   return ResultOf(error);
 }
 
-void Exit(int result) { ExitThread(reinterpret_cast<void*>(intptr_t{result})); }
-int Equal(thrd_t a, thrd_t b) { return a == b ? 1 : 0; }
-int Sleep(const timespec* span) { return ClockNanosleep(CLOCK_REALTIME, 0, span) == 0 ? 0 : -2; }
+void C11Exit(int result) { ExitThread(reinterpret_cast<void*>(intptr_t{result})); }
+int C11Equal(thrd_t a, thrd_t b) { return a == b ? 1 : 0; }
+int C11Sleep(const timespec* span) { return ClockNanosleep(CLOCK_REALTIME, 0, span) == 0 ? 0 : -2; }
 
-int MutexInit(pthread_mutex_t* mutex, int type) {
+int C11MutexInit(pthread_mutex_t* mutex, int type) {
   InitializeMutex(
       mutex, (type & ~mtx_timed) == mtx_recursive ? PTHREAD_MUTEX_RECURSIVE : PTHREAD_MUTEX_NORMAL);
   return thrd_success;
@@ -61,12 +61,12 @@ Models C11ThreadModels() {
   return {Everywhere("thrd_create", Create),
           Everywhere("thrd_join", Join),
           {"thrd_detach", Translated<DetachThread>::Call},
-          {"thrd_exit", Exit},
+          {"thrd_exit", C11Exit},
           {"thrd_current", OwnHandle},
-          {"thrd_equal", Equal},
-          {"thrd_sleep", Sleep},
+          {"thrd_equal", C11Equal},
+          {"thrd_sleep", C11Sleep},
           {"thrd_yield", SchedYield},
-          {"mtx_init", MutexInit},
+          {"mtx_init", C11MutexInit},
           {"mtx_destroy", MutexDestroy},
           {"mtx_lock", Translated<MutexLock>::Call},
           {"mtx_trylock", Translated<MutexTryLock>::Call},

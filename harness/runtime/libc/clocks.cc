@@ -32,7 +32,7 @@ constexpr int64_t kClockTicksPerSecond = 100;
 
 enum class Kind { kNone, kWall, kUptime, kProcessor };
 
-Kind KindOf(clockid_t clock) {
+Kind KindOfClock(clockid_t clock) {
   switch (clock) {
     case CLOCK_REALTIME:
     case CLOCK_REALTIME_COARSE:
@@ -150,10 +150,10 @@ int64_t StandardNow() {
 
 }  // namespace
 
-bool IsClock(clockid_t clock) { return KindOf(clock) != Kind::kNone; }
+bool IsClock(clockid_t clock) { return KindOfClock(clock) != Kind::kNone; }
 
 Deadline DeadlineAt(clockid_t clock, const timespec& time) {
-  const timespec now = AsTimespec(Reading(KindOf(clock)));
+  const timespec now = AsTimespec(Reading(KindOfClock(clock)));
   return DeadlineAfter(
       {std::max<time_t>(time.tv_sec, -1) - now.tv_sec, time.tv_nsec - now.tv_nsec});
 }
@@ -173,7 +173,7 @@ void AdvanceClockTo(Deadline deadline) {
 int ClockGettime(clockid_t clock, timespec* result) {
   if (RunsOnHost()) return clock_gettime(clock, result);
   if (!IsClock(clock)) return FailWith(EINVAL);
-  Put(result, AsTimespec(Now(KindOf(clock))));
+  Put(result, AsTimespec(Now(KindOfClock(clock))));
   return 0;
 }
 

@@ -83,7 +83,7 @@ void WatchScanned(absl::string_view format, size_t text_bytes, va_list given,
 
 namespace {
 
-int Put(char* to, size_t capacity, const char* format, va_list arguments) {
+int PrintInto(char* to, size_t capacity, const char* format, va_list arguments) {
   const int length = Measure(format, arguments);
   if (length < 0 || capacity == 0) return length;
   Here().scheduler().running().hash += length;
@@ -95,7 +95,7 @@ int Put(char* to, size_t capacity, const char* format, va_list arguments) {
 
 int Vsnprintf(char* to, size_t capacity, const char* format, va_list arguments) {
   NoteFormatReads(format, arguments);
-  return Put(to, capacity, format, arguments);
+  return PrintInto(to, capacity, format, arguments);
 }
 
 int CheckedVsnprintf(char* to, size_t capacity, int /*level*/, size_t room, const char* format,
@@ -120,7 +120,7 @@ int Vasprintf(char** result, const char* format, va_list arguments) {
   auto* text = length < 0 ? nullptr : static_cast<char*>(AllocateForTarget(length + 1));
   if (text == nullptr) return -1;
   Store(result, text);
-  return Put(text, length + 1, format, arguments);
+  return PrintInto(text, length + 1, format, arguments);
 }
 
 int CheckedVasprintf(char** result, int /*level*/, const char* format, va_list arguments) {

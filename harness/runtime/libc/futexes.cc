@@ -23,7 +23,7 @@ uintptr_t QueueOf(const uint32_t* word, int operation) {
 bool IsAligned(const uint32_t* word) { return AddressOf(word) % sizeof(*word) == 0; }
 
 // Returns an error number.
-int Wait(uint32_t* word, int operation, uint32_t value, uint32_t bits, Deadline deadline) {
+int FutexWait(uint32_t* word, int operation, uint32_t value, uint32_t bits, Deadline deadline) {
   if (word == nullptr) return EFAULT;
   if (LockedLoad(word) != value || *word != value) return EAGAIN;
   Here().scheduler().Enqueue(QueueOf(word, operation), bits);
@@ -32,7 +32,7 @@ int Wait(uint32_t* word, int operation, uint32_t value, uint32_t bits, Deadline 
   return ETIMEDOUT;
 }
 
-int Wake(uint32_t* word, int operation, int most, uint32_t bits) {
+int FutexWake(uint32_t* word, int operation, int most, uint32_t bits) {
   if (word == nullptr) return 0;
   LockedLoad(word);
   // Linux counts after it has woken one.
@@ -56,11 +56,11 @@ int Requeue(uint32_t* word, int operation, int to_wake, int to_move, uint32_t* o
 
 // Returns false if the time ran out.
 template <clockid_t kClock>
-bool StandardWait(void* /*self*/, uint32_t* word, uint32_t value, bool is_timed, int64_t seconds,
-                  int64_t nanoseconds) {
+bool StandardFutexWait(void* /*self*/, uint32_t* word, uint32_t value, bool is_timed,
+                       int64_t seconds, int64_t nanoseconds) {
   if (is_timed && seconds < 0) return false;
   const Deadline deadline = is_timed ? DeadlineAt(kClock, {seconds, nanoseconds}) : Deadline();
-  const int error = Wait(word, FUTEX_WAIT, value, UINT32_MAX, deadline);
+  const int error = FutexWait(word, FUTEX_WAIT, value, UINT32_MAX, deadline);
   if (error != 0) errno = error;
   return error != ETIMEDOUT;
 }
@@ -81,7 +81,7 @@ int Futex(uint32_t* word, int operation, uint32_t value, const timespec* time, u
       command == FUTEX_WAIT_BITSET || command == FUTEX_WAKE_BITSET ? last_value : UINT32_MAX;
   if (bits == 0 || !IsAligned(word)) return FailWith(EINVAL);
 
-  if (wakes) return Wake(word, operation, static_cast<int>(value), bits);
+  if (wakes) return FutexWake(word, operation, static_cast<int>(value), bits);
   if (!waits) {
     return Requeue(word, operation, static_cast<int>(value), static_cast<int>(AddressOf(time)),
                    other_word, last_value);
@@ -92,19 +92,19 @@ int Futex(uint32_t* word, int operation, uint32_t value, const timespec* time, u
                    ? DeadlineAfter(*time)
                    : DeadlineAt(by_wall_clock ? CLOCK_REALTIME : CLOCK_MONOTONIC, *time);
   }
-  const int error = Wait(word, operation, value, bits, deadline);
+  const int error = FutexWait(word, operation, value, bits, deadline);
   return error == 0 ? 0 : FailWith(error);
 }
 
-void FutexWakeAll(uint32_t* word) { Wake(word, FUTEX_WAKE, INT_MAX, UINT32_MAX); }
+void FutexWakeAll(uint32_t* word) { FutexWake(word, FUTEX_WAKE, INT_MAX, UINT32_MAX); }
 
 Models FutexModels() {
   return {{"_ZNSt28__atomic_futex_unsigned_base19_M_futex_wait_"
            "untilEPjjbNSt6chrono8durationIlSt5ratioILl1ELl1EEEENS2_IlS3_ILl1ELl1000000000EEEE",
-           StandardWait<CLOCK_REALTIME>},
+           StandardFutexWait<CLOCK_REALTIME>},
           {"_ZNSt28__atomic_futex_unsigned_base26_M_futex_wait_until_"
            "steadyEPjjbNSt6chrono8durationIlSt5ratioILl1ELl1EEEENS2_IlS3_ILl1ELl1000000000EEEE",
-           StandardWait<CLOCK_MONOTONIC>},
+           StandardFutexWait<CLOCK_MONOTONIC>},
           {"_ZNSt28__atomic_futex_unsigned_base19_M_futex_notify_allEPj", FutexWakeAll}};
 }
 

@@ -169,7 +169,7 @@ char* Strtok(char* text, const char* separators) { return StrtokR(text, separato
 
 // A fortified function is also told how much room there is.
 template <auto kFunction, typename To, typename From>
-auto Sized(To to, From from, size_t size, size_t room) {
+auto WithSize(To to, From from, size_t size, size_t room) {
   CheckRoom(size, room);
   return kFunction(to, from, size);
 }
@@ -189,7 +189,7 @@ char* CheckedStrcat(char* to, const char* from, size_t room) {
   return CheckedStrncat(to, from, SIZE_MAX, room);
 }
 
-void CheckedBzero(void* to, size_t size, size_t room) { Sized<Memset>(to, 0, size, room); }
+void CheckedBzero(void* to, size_t size, size_t room) { WithSize<Memset>(to, 0, size, room); }
 
 }  // namespace
 
@@ -274,12 +274,12 @@ Models StringModels() {
           {"strsep", Strsep},
           {"strtok", Strtok},
           {"strtok_r", StrtokR},
-          {"__memcpy_chk", Sized<Memmove, void*, void*>},
-          {"__memmove_chk", Sized<Memmove, void*, void*>},
-          {"__mempcpy_chk", Sized<Mempcpy, char*, void*>},
-          {"__memset_chk", Sized<Memset, void*, int>},
-          {"__strncpy_chk", Sized<Strncpy, char*, char*>},
-          {"__stpncpy_chk", Sized<Stpncpy, char*, char*>},
+          {"__memcpy_chk", WithSize<Memmove, void*, void*>},
+          {"__memmove_chk", WithSize<Memmove, void*, void*>},
+          {"__mempcpy_chk", WithSize<Mempcpy, char*, void*>},
+          {"__memset_chk", WithSize<Memset, void*, int>},
+          {"__strncpy_chk", WithSize<Strncpy, char*, char*>},
+          {"__stpncpy_chk", WithSize<Stpncpy, char*, char*>},
           {"__strcpy_chk", CheckedCopy<Strcpy>},
           {"__stpcpy_chk", CheckedCopy<Stpcpy>},
           {"__strcat_chk", CheckedStrcat},

@@ -26,7 +26,7 @@ void WriteWord(uintptr_t address, uint64_t value) {
 }
 
 // Returns whether any word outside the books is still to be written.
-bool Stage(Pool& pool, std::span<const Action> actions) {
+bool StageActions(Pool& pool, std::span<const Action> actions) {
   Lane& lane = pool.own_lane();
   bool has_words = false;
   for (const Action& action : actions) {
@@ -52,7 +52,7 @@ void Finish(Pool& pool, std::span<const Action> actions, LibraryStep step) {
     Here().Refuse("more than 65536 values that libpmemobj sets at once");
   TakeFencedStep();
   Lane& lane = pool.own_lane();
-  const bool has_words = Stage(pool, actions);
+  const bool has_words = StageActions(pool, actions);
   if (step == LibraryStep::kCommits) Set(lane.undo_words, 0);
   MarkOwnLane(pool);
   Decide(step);

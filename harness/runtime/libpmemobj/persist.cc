@@ -39,18 +39,18 @@ void* Copy(Handle /*handle*/, void* to, const void* from, size_t bytes, unsigned
   return Libpmem().copy(to, from, bytes, flags & ~kRelaxed);
 }
 
-void* Fill(Handle /*handle*/, void* to, int byte, size_t bytes, unsigned flags) {
+void* FillAndPersist(Handle /*handle*/, void* to, int byte, size_t bytes, unsigned flags) {
   const Row row(flags == 0 ? "memset_persist" : "memset", {AddressOf(to), bytes},
                 Author::kLibraryForTarget);
   return Libpmem().fill(to, byte, bytes, flags & ~kRelaxed);
 }
 
-void* CopyDurably(Handle handle, void* to, const void* from, size_t bytes) {
+void* CopyAndPersist(Handle handle, void* to, const void* from, size_t bytes) {
   return Copy(handle, to, from, bytes, 0);
 }
 
 void* FillDurably(Handle handle, void* to, int byte, size_t bytes) {
-  return Fill(handle, to, byte, bytes, 0);
+  return FillAndPersist(handle, to, byte, bytes, 0);
 }
 
 }  // namespace
@@ -63,8 +63,8 @@ Models PersistModels() {
                    {"pmemobj_drain", Drain},
                    {"pmemobj_memcpy", Copy},
                    {"pmemobj_memmove", Copy},
-                   {"pmemobj_memset", Fill},
-                   {"pmemobj_memcpy_persist", CopyDurably},
+                   {"pmemobj_memset", FillAndPersist},
+                   {"pmemobj_memcpy_persist", CopyAndPersist},
                    {"pmemobj_memset_persist", FillDurably}};
   for (Model& model : models) model.kind = CalleeKind::kFlushModel;
   return models;

@@ -206,8 +206,8 @@ int LockWithoutAbort(Parameter kind, Lock* lock) { return Xlock(kind, lock, kNoA
 Stage CurrentStage() { return Transaction::Own().stage; }
 int LastErrno() { return Transaction::Own().error; }
 
-void SetUserData(void* data) { Keep(Begun("tx_set_user_data").user_data, data); }
-void* UserData() { return Begun("tx_get_user_data").user_data; }
+void SetTxUserData(void* data) { Keep(Begun("tx_set_user_data").user_data, data); }
+void* TxUserData() { return Begun("tx_get_user_data").user_data; }
 
 void SetFailureBehavior(int returns) {
   Keep(Transaction::Working("tx_set_failure_behavior").levels.back().failure_flags,
@@ -248,8 +248,8 @@ Models StageModels() {
           {"pmemobj_tx_errno", LastErrno},
           {"pmemobj_tx_lock", LockWithoutAbort},
           {"pmemobj_tx_xlock", Xlock},
-          {"pmemobj_tx_set_user_data", SetUserData},
-          {"pmemobj_tx_get_user_data", UserData},
+          {"pmemobj_tx_set_user_data", SetTxUserData},
+          {"pmemobj_tx_get_user_data", TxUserData},
           {"pmemobj_tx_set_failure_behavior", SetFailureBehavior},
           {"pmemobj_tx_get_failure_behavior", FailureBehavior}};
 }

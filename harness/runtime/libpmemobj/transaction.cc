@@ -42,8 +42,8 @@ int Xadd(Oid oid, uint64_t offset, size_t bytes, uint64_t flags) {
 int AddRange(Oid oid, uint64_t offset, size_t bytes) { return Xadd(oid, offset, bytes, 0); }
 
 // `from` has the object's first bytes, if any are given.
-Oid Allocate(Transaction& transaction, size_t bytes, uint64_t type, uint64_t flags,
-             Area from = {}) {
+Oid TxAllocate(Transaction& transaction, size_t bytes, uint64_t type, uint64_t flags,
+               Area from = {}) {
   if ((flags & ~kAllocationFlags) != 0) return FailTransaction(EINVAL, kUnknownFlag, flags), Oid();
   Pool& pool = *transaction.pool;
   Block* block = Reserve(pool, bytes, type, flags);
@@ -56,17 +56,17 @@ Oid Allocate(Transaction& transaction, size_t bytes, uint64_t type, uint64_t fla
   return pool.OidOf(*block);
 }
 
-Oid Xalloc(size_t bytes, uint64_t type, uint64_t flags) {
+Oid TxXalloc(size_t bytes, uint64_t type, uint64_t flags) {
   Transaction& transaction = Transaction::Working("tx_alloc");
   const Row row((flags & kZero) != 0 ? "tx_zalloc" : "tx_alloc");
   flags |= transaction.failure_flags();
   if (bytes == 0) return FailTransaction(EINVAL, "an object cannot be empty", flags), Oid();
-  return Allocate(transaction, bytes, type, flags);
+  return TxAllocate(transaction, bytes, type, flags);
 }
 
 template <uint64_t kFlags>
-Oid Alloc(size_t bytes, uint64_t type) {
-  return Xalloc(bytes, type, kFlags);
+Oid TxAlloc(size_t bytes, uint64_t type) {
+  return TxXalloc(bytes, type, kFlags);
 }
 
 template <typename Letter>
@@ -76,12 +76,12 @@ Oid Xduplicate(const Letter* text, uint64_t type, uint64_t flags) {
   flags |= transaction.failure_flags();
   if (text == nullptr) return FailTransaction(EINVAL, "the text is null", flags), Oid();
   const size_t bytes = BytesOfText(text);
-  return Allocate(transaction, bytes, type, bytes == sizeof(Letter) ? flags | kZero : flags,
-                  {AddressOf(text), bytes});
+  return TxAllocate(transaction, bytes, type, bytes == sizeof(Letter) ? flags | kZero : flags,
+                    {AddressOf(text), bytes});
 }
 
 template <typename Letter>
-Oid Duplicate(const Letter* text, uint64_t type) {
+Oid TxDuplicate(const Letter* text, uint64_t type) {
   return Xduplicate(text, type, 0);
 }
 
@@ -113,21 +113,21 @@ int Xfree(Oid oid, uint64_t flags) {
   return 0;
 }
 
-int Free(Oid oid) { return Xfree(oid, 0); }
+int TxFree(Oid oid) { return Xfree(oid, 0); }
 
 // Unlike the other calls, it aborts when it finds no room, however the level is set to fail.
 template <uint64_t kFlags>
-Oid Reallocate(Oid oid, size_t bytes, uint64_t type) {
+Oid TxReallocate(Oid oid, size_t bytes, uint64_t type) {
   Transaction& transaction = Transaction::Working("tx_realloc");
-  if (oid.offset != 0 && bytes == 0) return Free(oid) == 0 ? Oid() : oid;
+  if (oid.offset != 0 && bytes == 0) return TxFree(oid) == 0 ? Oid() : oid;
   Area kept = {};
   if (oid.offset != 0) kept = transaction.pool->AreaOf(BlockAt(*transaction.pool, oid.offset));
   Oid moved;
   {
     const Row row("tx_realloc");
-    moved = Allocate(transaction, bytes, type, kFlags, {kept.begin, std::min(kept.bytes, bytes)});
+    moved = TxAllocate(transaction, bytes, type, kFlags, {kept.begin, std::min(kept.bytes, bytes)});
   }
-  return moved.offset != 0 && Free(oid) == 0 ? moved : Oid();
+  return moved.offset != 0 && TxFree(oid) == 0 ? moved : Oid();
 }
 
 int Xpublish(const PublicAction* actions, size_t count, uint64_t flags) {
@@ -165,16 +165,16 @@ Models TransactionModels() {
           {"pmemobj_tx_add_range_direct", AddDirect, CalleeKind::kFlushModel},
           {"pmemobj_tx_xadd_range", Xadd, CalleeKind::kFlushModel},
           {"pmemobj_tx_xadd_range_direct", XaddDirect, CalleeKind::kFlushModel},
-          {"pmemobj_tx_alloc", Alloc<0>},
-          {"pmemobj_tx_zalloc", Alloc<kZero>},
-          {"pmemobj_tx_xalloc", Xalloc},
-          {"pmemobj_tx_realloc", Reallocate<0>},
-          {"pmemobj_tx_zrealloc", Reallocate<kZero>},
-          {"pmemobj_tx_strdup", Duplicate<char>},
+          {"pmemobj_tx_alloc", TxAlloc<0>},
+          {"pmemobj_tx_zalloc", TxAlloc<kZero>},
+          {"pmemobj_tx_xalloc", TxXalloc},
+          {"pmemobj_tx_realloc", TxReallocate<0>},
+          {"pmemobj_tx_zrealloc", TxReallocate<kZero>},
+          {"pmemobj_tx_strdup", TxDuplicate<char>},
           {"pmemobj_tx_xstrdup", Xduplicate<char>},
-          {"pmemobj_tx_wcsdup", Duplicate<wchar_t>},
+          {"pmemobj_tx_wcsdup", TxDuplicate<wchar_t>},
           {"pmemobj_tx_xwcsdup", Xduplicate<wchar_t>},
-          {"pmemobj_tx_free", Free},
+          {"pmemobj_tx_free", TxFree},
           {"pmemobj_tx_xfree", Xfree},
           {"pmemobj_tx_publish", PublishInTransaction},
           {"pmemobj_tx_xpublish", Xpublish}};

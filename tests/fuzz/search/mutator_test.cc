@@ -4,7 +4,7 @@
 
 #include <set>
 
-#include "oracles/builtin_specs.h"
+#include "oracles/specs/builtin_specs.h"
 
 namespace crashline::fuzz {
 namespace {

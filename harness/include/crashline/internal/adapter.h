@@ -175,7 +175,7 @@ Function Either(Function first, Function second) {
   return first != nullptr ? first : second;
 }
 
-// The order of the calls is that of oracles/builtin_specs.h.
+// The order of the calls is that of oracles/specs/builtin_specs.h.
 template <typename T>
 void AddCalls(TargetInfo& info, SetSpec* /*spec*/) {
   info.spec_name = "set";

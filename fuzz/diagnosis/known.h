@@ -1,0 +1,30 @@
+// The bugs that a project knows of, each given by a case.
+
+#ifndef CRASHLINE_FUZZ_DIAGNOSIS_KNOWN_H_
+#define CRASHLINE_FUZZ_DIAGNOSIS_KNOWN_H_
+
+#include <optional>
+#include <string>
+#include <vector>
+#include "fuzz/diagnosis/diagnosis.h"
+
+namespace crashline::fuzz {
+
+struct KnownCase {
+  enum class State : uint8_t { kOpen, kMended, kUndecided };
+
+  std::string path;
+  State state;
+  std::string lasting_cause;                // It may be empty unless the case is open.
+  std::optional<Diagnosis> diagnosis = {};  // If it is open.
+  std::string remark = {};
+};
+
+// Replays those cases in the folder that are of the settings' target, under their model and
+// placement. So a cause is found in today's code, wherever its lines have moved.
+absl::StatusOr<std::vector<KnownCase>> ReplayKnownCases(const std::string& folder,
+                                                        const harness::Settings& settings);
+
+}  // namespace crashline::fuzz
+
+#endif  // CRASHLINE_FUZZ_DIAGNOSIS_KNOWN_H_
