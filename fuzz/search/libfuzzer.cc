@@ -8,19 +8,12 @@
 #include "absl/strings/ascii.h"
 #include "absl/strings/strip.h"
 #include "fuzz/cases/case_file.h"
-#include "fuzz/search/head_start.h"
 #include "fuzz/search/mutator.h"
 #include "harness/process/faults.h"
-#include "harness/scenario/sections.h"
 
 // NOLINTNEXTLINE(readability-identifier-naming): libFuzzer's name.
 extern "C" int LLVMFuzzerRunDriver(int* argc, char*** argv,
                                    int (*callback)(const uint8_t* data, size_t size));
-
-// Constructors that a link has put off, if it has; see cmake/startup_order.ld.in.
-using Constructor = void (*)();
-extern "C" [[gnu::weak]] const Constructor crashline_rt_libfuzzer_init_begin[],
-    crashline_rt_libfuzzer_init_end[];
 
 namespace crashline::fuzz {
 namespace {
@@ -28,9 +21,6 @@ namespace {
 using harness::Scenario;
 
 constexpr int kTinyRuns = 50;
-// Beyond these, one step of the checker may take so long that a worker has to be killed.
-constexpr int kMostQuickThreads = 4;
-constexpr int kMostQuickCalls = 12;
 
 class Glue {
  public:
@@ -49,8 +39,6 @@ class Glue {
       return NoteBlankInput();
     }
     if (!Decode(text)) return;
-    if (scenario_.Threads() > kMostQuickThreads || scenario_.Calls() > kMostQuickCalls)
-      MoveToOwnProcess();
     if (job_.before_run) job_.before_run(text);
     job_.after_run(scenario_, job_.session->Run(scenario_));
   }
@@ -185,10 +173,6 @@ extern "C" size_t LLVMFuzzerCustomCrossOver(const uint8_t* first, size_t first_s
 void RunLibFuzzer(std::vector<std::string> arguments, LibFuzzerJob job, bool is_quiet) {
   glue = new Glue(std::move(job));
   glue->RunOpening();
-  MoveToOwnProcess();
-  for (const Constructor construct :
-       harness::Between(crashline_rt_libfuzzer_init_begin, crashline_rt_libfuzzer_init_end))
-    construct();
   // libFuzzer sets no handler where it finds one. Ours go back on top of its.
   harness::ReleaseFaults();
   // Only the stream is turned away, so that a sanitizer's report, which goes

@@ -10,7 +10,6 @@
 #include "fuzz/cases/case_file.h"
 #include "fuzz/cases/corpus.h"
 #include "fuzz/cases/status_macros.h"
-#include "fuzz/search/head_start.h"
 #include "fuzz/search/libfuzzer.h"
 #include "fuzz/search/workers.h"
 #include "harness/engine/session.h"
@@ -51,11 +50,7 @@ class Search {
       seeds_ = *std::move(seeds);
     }
     result_.corpus_loaded = seeds_.size();
-    // Telling causes apart runs scenarios of any size.
-    const bool tells_causes = options_.keeps_going || !options_.known.empty();
-    RETURN_IF_ERROR(
-        Run(&Search::FuzzInWorker, tells_causes ? Forking::kAtOnce : Forking::kWhenNeeded)
-            .status());
+    RETURN_IF_ERROR(Run(&Search::FuzzInWorker).status());
     result_.ran_no_whole_scenario = result_.progress.runs == 0 && harness::IsTimeUp();
     if (result_.ran_no_whole_scenario && result_.gap.empty() &&
         result_.progress.counts.images_judged == 0 &&
@@ -102,8 +97,7 @@ class Search {
     return result_;
   }
 
-  absl::StatusOr<SearchResult> Run(void (Search::*work)(int, const Outbox&),
-                                   Forking forking = Forking::kAtOnce) {
+  absl::StatusOr<SearchResult> Run(void (Search::*work)(int, const Outbox&)) {
     // Set up once, here, so that the workers inherit it.
     auto session = harness::Session::Open(options_.settings);
     if (!session.ok()) return EndEarly(session.status());
@@ -111,8 +105,7 @@ class Search {
     causes_.emplace(*session_, options_.known);
     const auto in_worker = [&](int index, const Outbox& outbox) { (this->*work)(index, outbox); };
     ASSIGN_OR_RETURN(const std::vector<WorkerReport> reports,
-                     RunWorkers(
-                         options_.jobs, in_worker, [this] { Tick(); }, forking));
+                     RunWorkers(options_.jobs, in_worker, [this] { Tick(); }));
     result_.progress = Total();
     std::vector<std::pair<uint64_t, Failure>> failures;
     for (size_t index = 0; index < reports.size(); ++index)
@@ -266,7 +259,6 @@ class Search {
             .depth = &slot.progress.depth,
             .before_run =
                 [this, &slot](const Scenario& scenario) {
-                  MoveToOwnProcess();
                   slot.input_bytes =
                       FormatCase({options_.settings, scenario}).copy(slot.input, kMaxInputBytes);
                 },

@@ -1,5 +1,5 @@
 // The two searches, each spread over worker processes. A target that corrupts
-// its process takes only a worker with it; see also head_start.h.
+// its process takes only a worker with it.
 
 #ifndef CRASHLINE_FUZZ_SEARCH_SEARCH_H_
 #define CRASHLINE_FUZZ_SEARCH_SEARCH_H_

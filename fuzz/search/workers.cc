@@ -14,7 +14,6 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_split.h"
 #include "fuzz/cases/files.h"
-#include "fuzz/search/head_start.h"
 #include "harness/process/faults.h"
 #include "harness/scenario/deadline.h"
 
@@ -28,10 +27,6 @@ constexpr double kPatienceWhenInterrupted = 0.5;
 // Not 0, which the target may exit with.
 constexpr int kFinishedStatus = 191;
 
-std::string DescribeSignal(int signal) {
-  return absl::StrCat("the signal '", strsignal(signal), "'");
-}
-
 void Reap(pid_t worker, bool was_overdue, WorkerReport& report) {
   int status = 0;
   while (waitpid(worker, &status, 0) < 0 && errno == EINTR) {
@@ -41,8 +36,9 @@ void Reap(pid_t worker, bool was_overdue, WorkerReport& report) {
     report.gap = was_overdue ? "a worker was stuck when the time ran out"
                              : absl::StrCat("a worker was ", kill);
   } else {
-    report.death = WIFSIGNALED(status) ? DescribeSignal(WTERMSIG(status))
-                                       : absl::StrCat("exit status ", WEXITSTATUS(status));
+    report.death = WIFSIGNALED(status)
+                       ? absl::StrCat("the signal '", strsignal(WTERMSIG(status)), "'")
+                       : absl::StrCat("exit status ", WEXITSTATUS(status));
   }
 }
 
@@ -63,20 +59,21 @@ std::vector<std::string> Collect(std::vector<pollfd>& pipes, absl::FunctionRef<v
   return received;
 }
 
-std::vector<WorkerReport::Message> MessagesIn(absl::string_view received) {
-  std::vector<WorkerReport::Message> messages;
-  // What follows the last zero is a message that was cut off.
-  for (const absl::string_view message : absl::StrSplit(
-           received.substr(0, received.rfind('\0') + 1), absl::ByChar('\0'), absl::SkipEmpty()))
-    messages.push_back({message[0], std::string(message.substr(1))});
-  return messages;
+}  // namespace
+
+void Outbox::Send(char topic, absl::string_view text) const {
+  const std::string message =
+      absl::StrCat(absl::string_view(&topic, 1), text, absl::string_view("", 1));
+  if (!WriteAll(descriptor_, message)) _exit(1);
 }
 
-class Children {
- public:
-  // Returns true in the child, whose outbox then leads to the parent.
-  bool Fork(Outbox& outbox) {
-    const pid_t parent = getpid();
+absl::StatusOr<std::vector<WorkerReport>> RunWorkers(
+    int count, absl::FunctionRef<void(int, const Outbox&)> work, absl::FunctionRef<void()> tick) {
+  std::vector<pid_t> workers;
+  std::vector<pollfd> pipes;
+  absl::Status status;
+  const pid_t parent = getpid();
+  for (int index = 0; index < count; ++index) {
     std::array<int, 2> ends = {-1, -1};
     const pid_t worker = pipe(ends.data()) == 0 ? fork() : -1;
     if (worker == 0) {
@@ -85,89 +82,45 @@ class Children {
       std::signal(SIGINT, SIG_IGN);
       std::signal(SIGTERM, SIG_IGN);
       harness::CatchFaultsInChild();
-      if (getppid() != parent) EndWorker();
-      outbox.Connect(ends[1]);
-      return true;
+      if (getppid() == parent) work(index, Outbox(ends[1]));
+      EndWorker();
     }
     if (worker < 0) {
-      status_ =
+      status =
           absl::UnavailableError(absl::StrCat("cannot start a worker: ", std::strerror(errno)));
-      for (const pid_t started : workers_) kill(started, SIGKILL);
-      return false;
+      for (const pid_t started : workers) kill(started, SIGKILL);
+      break;
     }
     close(ends[1]);
-    workers_.push_back(worker);
-    pipes_.push_back({.fd = ends[0], .events = POLLIN, .revents = 0});
-    return false;
+    workers.push_back(worker);
+    pipes.push_back({.fd = ends[0], .events = POLLIN, .revents = 0});
   }
 
-  absl::StatusOr<std::vector<WorkerReport>> Await(absl::FunctionRef<void()> tick) {
-    std::vector<bool> was_overdue(workers_.size());
-    const std::vector<std::string> received = Collect(pipes_, [&] {
-      tick();
-      if (harness::SecondsOverdue() <
-          (harness::WasInterrupted() ? kPatienceWhenInterrupted : kPatience))
-        return;
-      for (size_t i = 0; i < workers_.size(); ++i) {
-        if (pipes_[i].fd >= 0) was_overdue[i] = kill(workers_[i], SIGKILL) == 0;
-      }
-    });
-    std::vector<WorkerReport> reports(workers_.size());
-    for (size_t i = 0; i < workers_.size(); ++i) {
-      Reap(workers_[i], was_overdue[i], reports[i]);
-      reports[i].messages = MessagesIn(received[i]);
+  std::vector<bool> was_overdue(workers.size());
+  const std::vector<std::string> received = Collect(pipes, [&] {
+    tick();
+    if (harness::SecondsOverdue() <
+        (harness::WasInterrupted() ? kPatienceWhenInterrupted : kPatience))
+      return;
+    for (size_t i = 0; i < workers.size(); ++i) {
+      if (pipes[i].fd >= 0) was_overdue[i] = kill(workers[i], SIGKILL) == 0;
     }
-    if (has_failed()) return status_;
-    return reports;
-  }
-
-  bool empty() const { return workers_.empty(); }
-  bool has_failed() const { return !status_.ok(); }
-
- private:
-  std::vector<pid_t> workers_;
-  std::vector<pollfd> pipes_;
-  absl::Status status_;
-};
-
-}  // namespace
-
-void Outbox::Send(char topic, absl::string_view text) const {
-  absl::StrAppend(&held_, absl::string_view(&topic, 1), text, absl::string_view("", 1));
-  if (descriptor_ >= 0 && !WriteAll(descriptor_, std::exchange(held_, ""))) _exit(1);
-}
-
-void Outbox::Connect(int descriptor) {
-  descriptor_ = descriptor;
-  if (!WriteAll(descriptor_, std::exchange(held_, ""))) _exit(1);
-}
-
-absl::StatusOr<std::vector<WorkerReport>> RunWorkers(
-    int count, absl::FunctionRef<void(int, const Outbox&)> work, absl::FunctionRef<void()> tick,
-    Forking forking) {
-  Children children;
-  Outbox outbox;
-  const auto work_and_end = [&](int index) {
-    work(index, outbox);
-    EndWorker();
-  };
-  if (count == 1 && forking == Forking::kWhenNeeded && CanHaveHeadStart()) {
-    const int signal =
-        RunHeadStart([&] { work_and_end(0); }, [&] { return children.Fork(outbox); });
-    if (children.empty() && !children.has_failed())
-      return std::vector<WorkerReport>{
-          {MessagesIn(outbox.held()), signal == 0 ? "" : DescribeSignal(signal), ""}};
-  } else {
-    for (int index = 0; index < count && !children.has_failed(); ++index) {
-      if (children.Fork(outbox)) work_and_end(index);
+  });
+  std::vector<WorkerReport> reports(workers.size());
+  for (size_t i = 0; i < workers.size(); ++i) {
+    Reap(workers[i], was_overdue[i], reports[i]);
+    // What follows the last zero is a message that was cut off.
+    const absl::string_view whole =
+        absl::string_view(received[i]).substr(0, received[i].rfind('\0') + 1);
+    for (const absl::string_view message :
+         absl::StrSplit(whole, absl::ByChar('\0'), absl::SkipEmpty())) {
+      reports[i].messages.push_back({message[0], std::string(message.substr(1))});
     }
   }
-  return children.Await(tick);
+  if (!status.ok()) return status;
+  return reports;
 }
 
-void EndWorker() {
-  LeaveHeadStart();
-  _exit(kFinishedStatus);
-}
+void EndWorker() { _exit(kFinishedStatus); }
 
 }  // namespace crashline::fuzz

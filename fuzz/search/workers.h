@@ -13,16 +13,13 @@ namespace crashline::fuzz {
 // A worker's way to its parent.
 class Outbox {
  public:
+  explicit Outbox(int descriptor) : descriptor_(descriptor) {}
+
   // `text` has no zero byte in it.
   void Send(char topic, absl::string_view text) const;
 
-  // Until this is called, what is sent is held back.
-  void Connect(int descriptor);
-  const std::string& held() const { return held_; }
-
  private:
-  int descriptor_ = -1;
-  mutable std::string held_;
+  int descriptor_;
 };
 
 struct WorkerReport {
@@ -38,18 +35,13 @@ struct WorkerReport {
   std::string gap;
 };
 
-enum class Forking {
-  kAtOnce,
-  kWhenNeeded,  // A lone worker may have a head start; see head_start.h.
-};
-
 // Runs `work` in `count` child processes, which die with their parent, and
 // calls `tick` some ten times a second until all have ended. A worker exits
 // when `work` returns, or by EndWorker. One that stays well past the deadline
 // is killed.
 absl::StatusOr<std::vector<WorkerReport>> RunWorkers(
     int count, absl::FunctionRef<void(int index, const Outbox&)> work,
-    absl::FunctionRef<void()> tick, Forking forking = Forking::kAtOnce);
+    absl::FunctionRef<void()> tick);
 [[noreturn]] void EndWorker();
 
 }  // namespace crashline::fuzz

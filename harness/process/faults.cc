@@ -11,7 +11,6 @@
 #include <algorithm>
 #include <cstring>
 #include "absl/strings/str_cat.h"
-#include "harness/process/hazards.h"
 #include "harness/process/process.h"
 #include "harness/scenario/deadline.h"
 #include "harness/scenario/names.h"
@@ -103,7 +102,6 @@ void OnSignal(int signal, siginfo_t* info, void* context) {
   const bool is_from_outside = info->si_code <= 0 && info->si_pid != getpid();
   if (is_from_outside && is_child) _exit(kSentSignalStatus + signal);
   if (is_from_outside || process == nullptr || !kStacks.Contains(registers[REG_RSP])) {
-    if (!is_from_outside) HazardWatcher::NoteFatalSignal(signal);
     sigaction(signal, &previous_actions[signal], nullptr);
     // A fault comes again by itself, but a signal that was sent does not.
     if (info->si_code <= 0 || signal == SIGTRAP) raise(signal);

@@ -215,13 +215,6 @@ void Process::NoteMappingPastEnd() {
   crashline_rt_fast_path.watch = kWatchEverything.data();
 }
 
-void Process::AbandonRun() {
-  current_ = nullptr;
-  unhindered_thread = nullptr;
-  crashline_rt_is_logged = crashline_rt_wants_marks = crashline_rt_restates = false;
-  crashline_rt_fast_path.watch = kWatchNothing.data();
-}
-
 void Process::Refuse(std::string what) {
   foreign_.LeaveIfRunning();
   machine_.Refuse(std::move(what));

@@ -118,8 +118,6 @@ class Process {
   bool is_logged() const { return machine_.log != nullptr; }
   void NoteMappingPastEnd();
   [[noreturn]] void Refuse(std::string what);
-  // For a caller that has jumped out of a run. The process is then fit only to be destroyed.
-  static void AbandonRun();
   // The target may not mind `what`, so it is refused only if a finding follows.
   void Distrust(const char* what) { distrust_ = what; }
 

@@ -4,7 +4,6 @@
 #include <cstdint>
 #include <vector>
 
-#include "harness/process/hazards.h"
 #include "harness/process/state_hash.h"
 
 namespace crashline::harness {
@@ -28,7 +27,6 @@ class Sharing {
   }
   // Refuses memory that a crash could not reset.
   Reach ReachOfWrite(uintptr_t address, size_t size) {
-    if (!kPersistent.Contains(address)) HazardWatcher::NoteWrite({address, size});
     const Reach reach = ReachOf(address);
     if (reach == Reach::kPrivate && !kStacks.Contains(address)) CheckStrayWrite(address, size);
     if (machine_.scheduler.running().heap != internal::Heap::kScratch || !kHeap.Contains(address))

@@ -7,7 +7,6 @@
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_split.h"
 #include "absl/strings/strip.h"
-#include "harness/process/hazards.h"
 #include "harness/runtime/support.h"
 
 namespace crashline::harness {
@@ -42,7 +41,6 @@ uintptr_t EndOfMemoryAt(uintptr_t address) {
 
 void WatchedWrites::Watch(Area area) {
   if (area.begin == 0 || area.bytes == 0) return;
-  HazardWatcher::NoteWrite(area);
   if (kStacks.Contains(area.begin) &&
       Here().accesses().sharing().ReachOf(area.begin) == Reach::kPrivate)
     return;

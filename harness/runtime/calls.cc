@@ -7,7 +7,6 @@
 
 #include "absl/container/flat_hash_map.h"
 #include "absl/strings/str_cat.h"
-#include "harness/process/hazards.h"
 #include "harness/runtime/bounded_call.h"
 #include "harness/runtime/callback.h"
 #include "harness/runtime/files/diversion.h"
@@ -119,7 +118,6 @@ void* Enter(Process& process, Callee callee, const Place* place) {
     case CalleeKind::kOutput:
       return ShowsTargetOutput() ? callee.function : reinterpret_cast<void*>(&Succeed);
     case CalleeKind::kForeign:
-      HazardWatcher::NoteCall();
       DivertDirectCallsToFiles();
       process.foreign().Enter(place);
       break;

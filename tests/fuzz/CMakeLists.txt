@@ -12,8 +12,8 @@ crashline_add_test(findings_test SOURCES search/deep_test.cc search/known_test.c
 crashline_add_target(unrepaired placements/unrepaired.cc)
 crashline_add_test(repair_test SOURCES placements/repair_test.cc)
 
-crashline_add_target(hazards search/hazards.cc)
-crashline_add_test(ending_test SOURCES commands/ending_test.cc search/head_start_test.cc)
+crashline_add_target(worker_killers search/worker_killers.cc)
+crashline_add_test(ending_test SOURCES commands/ending_test.cc search/workers_test.cc)
 
 add_test(NAME SlurmTest COMMAND "${CMAKE_CURRENT_SOURCE_DIR}/commands/slurm_test.sh" $<TARGET_FILE:crashline>
                                 "${PROJECT_SOURCE_DIR}/examples/slurm")

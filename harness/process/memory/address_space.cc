@@ -74,8 +74,6 @@ Area OpenStack(int thread) {
   return {base + kStackGuardBytes, kStackBytes - kStackGuardBytes - thread % 8 * 7 * kLineBytes};
 }
 
-void ClearStacks() { Discard(kStacks); }
-
 absl::Status MapPersistentMemory(uint64_t pool_bytes) {
   // No run leaves it read-only, so at the same size only its contents have to go.
   if (pool_bytes == mapped_pool_bytes && Discard(kPersistent)) {

@@ -99,8 +99,6 @@ Area Globals();
 absl::Status MapVolatileMemory();
 // The usable part of a thread's stack, with a guard below it.
 Area OpenStack(int thread);
-// Leaves them as no run had used them.
-void ClearStacks();
 // Leaves all persistent memory zeroed, and the pool this large.
 absl::Status MapPersistentMemory(uint64_t pool_bytes);
 // Each area may cost a system call, so files and the heap are left out unless they are in use.

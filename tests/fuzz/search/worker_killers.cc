@@ -1,8 +1,6 @@
-// Targets that could harm the process that runs them.
+// Targets that end the process that runs them.
 
 #include <alloca.h>
-
-#include <sstream>
 
 #include "../../harness/targets/slots.h"
 
@@ -10,23 +8,6 @@
 extern "C" char end[];
 
 namespace {
-
-// A stream is uninstrumented code, and here an exception is under way when it first runs.
-template <bool kBroken>
-struct CallsOut : Plainly {
-  static void Set(Slot& slot, uint64_t value) {
-    try {
-      throw value;
-    } catch (uint64_t thrown) {
-      std::stringstream text;
-      text << thrown;
-      text >> value;
-    }
-    slot.words[0] = value;
-    if (!kBroken) _mm_clflush(&slot);
-  }
-};
-TWINS("calls-out", CallsOut);
 
 struct LosesItsStack : Plainly {
   static void Set(Slot& slot, uint64_t value) {
