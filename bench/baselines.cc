@@ -9,7 +9,7 @@
 
 #include "crashline/pool.h"
 #include "fuzz/cases/status_macros.h"
-#include "fuzz/search/mutator.h"
+#include "fuzz/search/guidance/mutator.h"
 #include "harness/engine/session.h"
 #include "harness/native/native_target.h"
 #include "harness/native/shared_array.h"

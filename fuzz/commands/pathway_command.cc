@@ -4,7 +4,7 @@
 #include "fuzz/cases/status_macros.h"
 #include "fuzz/commands/search_commands.h"
 #include "fuzz/report/table.h"
-#include "fuzz/search/mutator.h"
+#include "fuzz/search/guidance/mutator.h"
 #include "harness/engine/pathway_judge.h"
 #include "harness/engine/session.h"
 #include "harness/native/shared_array.h"

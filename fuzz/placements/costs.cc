@@ -9,7 +9,7 @@
 #include <map>
 
 #include "fuzz/cases/status_macros.h"
-#include "fuzz/search/mutator.h"
+#include "fuzz/search/guidance/mutator.h"
 #include "fuzz/search/search.h"
 #include "fuzz/search/workers.h"
 #include "harness/engine/session.h"

@@ -9,7 +9,7 @@
 #include "fuzz/cases/corpus.h"
 #include "fuzz/cases/files.h"
 #include "fuzz/cases/status_macros.h"
-#include "fuzz/search/feedback.h"
+#include "fuzz/search/guidance/feedback.h"
 #include "harness/engine/session.h"
 #include "harness/scenario/deadline.h"
 

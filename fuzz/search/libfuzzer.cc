@@ -8,7 +8,7 @@
 #include "absl/strings/ascii.h"
 #include "absl/strings/strip.h"
 #include "fuzz/cases/case_file.h"
-#include "fuzz/search/mutator.h"
+#include "fuzz/search/guidance/mutator.h"
 #include "harness/process/faults.h"
 
 // NOLINTNEXTLINE(readability-identifier-naming): libFuzzer's name.

@@ -8,7 +8,7 @@
 #include <string>
 #include <vector>
 
-#include "fuzz/search/feedback.h"
+#include "fuzz/search/guidance/feedback.h"
 #include "harness/engine/session.h"
 
 namespace crashline::fuzz {

@@ -14,7 +14,7 @@
 #include "absl/status/statusor.h"
 #include "fuzz/diagnosis/causes.h"
 #include "fuzz/search/deep/rounds.h"
-#include "fuzz/search/feedback.h"
+#include "fuzz/search/guidance/feedback.h"
 #include "harness/explorer/explorer.h"
 
 namespace crashline::fuzz {

@@ -7,3 +7,5 @@ endforeach()
 file(GENERATE OUTPUT paths.txt CONTENT "${paths}")
 add_test(NAME LayersTest COMMAND "${CMAKE_CURRENT_SOURCE_DIR}/layers_test.sh" "${CMAKE_CXX_COMPILER}"
                                  "${PROJECT_SOURCE_DIR}" "${CMAKE_CURRENT_BINARY_DIR}/paths.txt")
+add_test(NAME SubFoldersTest COMMAND "${CMAKE_CURRENT_SOURCE_DIR}/sub_folders_test.sh" "${PROJECT_SOURCE_DIR}"
+                                     "${CMAKE_CURRENT_SOURCE_DIR}/sub_folders.txt")

@@ -9,7 +9,7 @@
 #include "fuzz/placements/repair/excluders.h"
 #include "fuzz/placements/repair/hitting_set.h"
 #include "fuzz/placements/repair/prices.h"
-#include "fuzz/search/mutator.h"
+#include "fuzz/search/guidance/mutator.h"
 #include "harness/scenario/deadline.h"
 
 namespace crashline::fuzz {

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <array>
 
-#include "fuzz/search/mutator.h"
+#include "fuzz/search/guidance/mutator.h"
 #include "harness/engine/schedule_chooser.h"
 #include "harness/scenario/workloads.h"
 

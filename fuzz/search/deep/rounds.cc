@@ -5,7 +5,7 @@
 
 #include "fuzz/diagnosis/limits.h"
 #include "fuzz/search/deep/aim.h"
-#include "fuzz/search/feedback.h"
+#include "fuzz/search/guidance/feedback.h"
 #include "oracles/specs/builtin_specs.h"
 
 namespace crashline::fuzz {

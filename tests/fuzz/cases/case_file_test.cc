@@ -1,6 +1,6 @@
 #include "fuzz/cases/case_file.h"
 
-#include "fuzz/search/mutator.h"
+#include "fuzz/search/guidance/mutator.h"
 #include "support/program.h"
 
 namespace crashline::fuzz {

@@ -2,7 +2,7 @@
 
 #include <gmock/gmock.h>
 
-#include "fuzz/search/mutator.h"
+#include "fuzz/search/guidance/mutator.h"
 #include "harness/engine/session.h"
 #include "harness/runtime/site_list.h"
 

@@ -1,6 +1,6 @@
 // Recoveries and probes take shortcuts unless somebody watches them. That must change nothing.
 
-#include "fuzz/search/mutator.h"
+#include "fuzz/search/guidance/mutator.h"
 #include "harness/engine/session.h"
 #include "harness/engine/stamped_table.h"
 #include "support/program.h"

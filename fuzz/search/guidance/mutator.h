@@ -1,5 +1,5 @@
-#ifndef CRASHLINE_FUZZ_SEARCH_MUTATOR_H_
-#define CRASHLINE_FUZZ_SEARCH_MUTATOR_H_
+#ifndef CRASHLINE_FUZZ_SEARCH_GUIDANCE_MUTATOR_H_
+#define CRASHLINE_FUZZ_SEARCH_GUIDANCE_MUTATOR_H_
 
 #include "harness/scenario/scenario.h"
 #include "harness/scenario/target.h"
@@ -50,4 +50,4 @@ class Mutator {
 
 }  // namespace crashline::fuzz
 
-#endif  // CRASHLINE_FUZZ_SEARCH_MUTATOR_H_
+#endif  // CRASHLINE_FUZZ_SEARCH_GUIDANCE_MUTATOR_H_

@@ -1,5 +1,5 @@
-#ifndef CRASHLINE_FUZZ_SEARCH_FEEDBACK_H_
-#define CRASHLINE_FUZZ_SEARCH_FEEDBACK_H_
+#ifndef CRASHLINE_FUZZ_SEARCH_GUIDANCE_FEEDBACK_H_
+#define CRASHLINE_FUZZ_SEARCH_GUIDANCE_FEEDBACK_H_
 
 #include <cstdint>
 #include <vector>
@@ -53,4 +53,4 @@ class FeatureSet {
 
 }  // namespace crashline::fuzz
 
-#endif  // CRASHLINE_FUZZ_SEARCH_FEEDBACK_H_
+#endif  // CRASHLINE_FUZZ_SEARCH_GUIDANCE_FEEDBACK_H_

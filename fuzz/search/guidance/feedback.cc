@@ -1,4 +1,4 @@
-#include "fuzz/search/feedback.h"
+#include "fuzz/search/guidance/feedback.h"
 
 #include <algorithm>
 #include <bit>

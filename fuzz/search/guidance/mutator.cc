@@ -1,4 +1,4 @@
-#include "fuzz/search/mutator.h"
+#include "fuzz/search/guidance/mutator.h"
 
 #include <algorithm>
 
