@@ -1,6 +1,7 @@
 #ifndef CRASHLINE_SHADOW_PM_FIND_NAMED_H_
 #define CRASHLINE_SHADOW_PM_FIND_NAMED_H_
 
+#include <functional>
 #include <string>
 
 #include "absl/status/statusor.h"
@@ -15,8 +16,9 @@ absl::StatusOr<const T*> FindNamed(absl::Span<const T* const> all, absl::string_
                                    absl::string_view name) {
   std::string names;
   for (const T* each : all) {
-    if (each->name() == name) return each;
-    absl::StrAppend(&names, names.empty() ? "" : ", ", each->name());
+    const absl::string_view its_name = std::invoke(&T::name, each);
+    if (its_name == name) return each;
+    absl::StrAppend(&names, names.empty() ? "" : ", ", its_name);
   }
   return absl::InvalidArgumentError(
       absl::StrCat("unknown ", noun, " '", name, "'; the ", noun, "s are: ", names));

@@ -194,7 +194,7 @@ std::string FormatHeader(const harness::Settings& settings, bool expects_violati
                                   oracle::NameOf(settings.criterion), "\n");
   if (const shadow::Storage* usual = shadow::AllStorages()[0];
       &settings.Storage() != usual || &settings.target->storage() != usual)
-    absl::StrAppend(&text, "storage ", settings.Storage().name(), "\n");
+    absl::StrAppend(&text, "storage ", settings.Storage().name, "\n");
   if (settings.compiler != harness::Compiler::kAsBuilt)
     absl::StrAppend(&text, "compiler ", harness::NameOf(settings.compiler), "\n");
   if (settings.check != harness::Check::kLinearizability)

@@ -192,7 +192,7 @@ void FillJson(const SearchOptions& search, const SearchResult& result, bool is_e
   AddCounts(result.progress.counts, json);
   json.update({{"target", std::string(search.settings.target->name())},
                {"model", std::string(search.settings.model->name())},
-               {"storage", std::string(search.settings.Storage().name())},
+               {"storage", std::string(search.settings.Storage().name)},
                {"compiler", std::string(harness::NameOf(search.settings.compiler))},
                {"criterion", std::string(oracle::NameOf(search.settings.criterion))},
                {"bounds", ToJson(search.bounds)},

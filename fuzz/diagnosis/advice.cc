@@ -52,9 +52,9 @@ void Apply(const Repair& repair, harness::Settings& settings) {
       settings.insertions.emplace_back(*settings.target, action,
                                        harness::Point{harness::Point::Kind::kLine, place});
   };
-  const bool is_of_memory = settings.Storage().is_persistent_memory();
   const shadow::Rules rules = settings.model->rules();
-  const bool needs_fence = is_of_memory && (rules.clflush_needs_fence || !rules.has_flushes);
+  const bool needs_fence =
+      !settings.Storage().data_needs_sync() && (rules.clflush_needs_fence || !rules.has_flushes);
   insert(repair.is_fence ? Action::kFence
          : needs_fence   ? Action::kPersist
                          : Action::kFlush,
@@ -171,8 +171,8 @@ class Guesses {
   }
 
   bool TakesSync(const StoreFate& store) const {
-    return store.is_file_call() || (!diagnosis_.settings.Storage().is_persistent_memory() &&
-                                    harness::kFileLayout.HoldsData(store.cell));
+    return store.is_file_call() ||
+           diagnosis_.settings.Storage().NeedsSync(harness::kFileLayout, store.cell);
   }
 
   // Of the changes to files that are never synced. A failing recovery may stop before it reads one.
@@ -367,8 +367,8 @@ void AddAdvice(Diagnosis& diagnosis, double seconds) {
       guesses.all().size() == 1 ? "the one change"
                                 : absl::StrCat("each of the ", guesses.all().size(), " changes"),
       " that Crashline tried, so the order of the ",
-      diagnosis.settings.Storage().is_persistent_memory() ? "stores, or more than one flush"
-                                                          : "writes, or more than one sync",
+      diagnosis.settings.Storage().data_needs_sync() ? "writes, or more than one sync"
+                                                     : "stores, or more than one flush",
       ", may be at fault");
 }
 

@@ -68,7 +68,7 @@ class Profiler final : public harness::Observer {
     } else if (IsFence(event.instruction)) {
       use.idle_fences += static_cast<int>(!memory.HasWorkForFence(event.instruction));
     } else if (!memory.InPool(event.address) ||
-               harness::Process::current()->files().IsOnDisk(event.address)) {
+               harness::Process::current()->files().NeedsSync(event.address)) {
       ++use.outside_pool;
     } else {
       use.on_clean_lines += static_cast<int>(!memory.IsLineDirty(event.address));

@@ -146,9 +146,9 @@ std::string DescribeSettings(const harness::Settings& settings) {
                         ? settings.insertions[0].text()
                         : Count(settings.insertions.size(), "insertion"));
   absl::StrAppend(&text, ", ", settings.model->name(),
-                  settings.Storage().is_persistent_memory()
+                  &settings.Storage() == &shadow::DefaultStorage()
                       ? ""
-                      : absl::StrCat(", ", settings.Storage().name()),
+                      : absl::StrCat(", ", settings.Storage().name),
                   settings.compiler == harness::Compiler::kAny ? ", any compiler" : "");
   if (settings.criterion != oracle::Criterion::kDurable)
     absl::StrAppend(&text, ", ", oracle::NameOf(settings.criterion));

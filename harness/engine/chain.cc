@@ -31,8 +31,7 @@ constexpr int kInspectorThread = shadow::kMaxThreads - 1;
 bool a_chain_exists = false;
 
 shadow::PersistLog NewLog(const Settings& settings) {
-  return shadow::PersistLog(*settings.model,
-                            settings.Storage().is_persistent_memory() ? nullptr : &kFileLayout);
+  return shadow::PersistLog(*settings.model, settings.Storage().CacheOver(kFileLayout));
 }
 
 template <typename Job>

@@ -15,13 +15,14 @@ namespace crashline::harness {
 class Files final : public shadow::Changes::Witness {
  public:
   Files(Machine& machine, const shadow::Storage& storage)
-      : machine_(machine), changes_(kFileLayout, !storage.is_persistent_memory(), *this) {}
+      : machine_(machine), changes_(kFileLayout, storage, *this) {}
 
   shadow::Changes& changes() { return changes_; }
   shadow::Contents& contents() { return contents_; }
   shadow::Names& names() { return names_; }
-  bool is_disk() const { return changes_.is_disk(); }
-  bool IsOnDisk(uintptr_t address) const { return is_disk() && kFileLayout.HoldsData(address); }
+  const shadow::Storage& storage() const { return changes_.storage(); }
+  // Whether only a sync makes a store to this address durable, and no flush does.
+  bool NeedsSync(uintptr_t address) const { return storage().NeedsSync(kFileLayout, address); }
   bool has_any() const { return changes_.table().files_made != 0; }
 
   // Whether a report may need words for what is done now. It always may in the set-up.
@@ -52,9 +53,9 @@ class Files final : public shadow::Changes::Witness {
   shadow::Contents contents_{changes_};
   shadow::Names names_{changes_, contents_};
   bool is_setting_up_ = false;
-  bool has_mappings_ = false;  // In any run so far.
+  bool has_mappings_ = false;  // Whether any run so far has mapped a file.
   bool has_call_changed_ = false;
-  uint32_t first_serial_ = 0;  // Of the call's changes to data.
+  uint32_t first_serial_ = 0;  // The serial of the call's first change to data.
   absl::flat_hash_map<shadow::Node, std::string> mapped_names_;
 };
 

@@ -26,7 +26,7 @@ void Flushes::Persist(Instruction instruction, uintptr_t address, const Place* p
   thread.place = place;
   machine_.scheduler.Spend(1);
   const Place* site = thread.site != nullptr ? thread.site : place;
-  const uint32_t aim = kPersistent.Contains(address) && !files_.IsOnDisk(address)
+  const uint32_t aim = kPersistent.Contains(address) && !files_.NeedsSync(address)
                            ? kFlushedInPool
                            : kFlushedOutsidePool;
   const_cast<Place*>(site)->reached |= kHasRun | (IsFence(instruction) ? 0 : aim);

@@ -89,7 +89,7 @@ void Inserter::Execute(size_t index, Area own) {
 }
 
 void Inserter::Flush(const Insertion& insertion, Area bytes) {
-  if (!files_.IsOnDisk(bytes.begin)) {
+  if (!files_.NeedsSync(bytes.begin)) {
     for (uintptr_t line = LineOf(bytes.begin); line < bytes.end(); line += kLineBytes)
       flushes_.Execute(
           insertion.action() == Action::kFlush ? Instruction::kClflush : Instruction::kClwb, line,

@@ -118,7 +118,6 @@ void* Enter(Process& process, Callee callee, const Place* place) {
     case CalleeKind::kOutput:
       return ShowsTargetOutput() ? callee.function : reinterpret_cast<void*>(&Succeed);
     case CalleeKind::kForeign:
-      DivertDirectCallsToFiles();
       process.foreign().Enter(place);
       break;
     case CalleeKind::kRefused:

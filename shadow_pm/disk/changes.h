@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "absl/types/span.h"
+#include "shadow_pm/disk/storage.h"
 #include "shadow_pm/disk/table.h"
 #include "shadow_pm/log/persist_log.h"
 
@@ -27,12 +28,12 @@ class Changes {
     virtual void OnChange(absl::Span<Piece> pieces) = 0;
   };
 
-  Changes(const FileLayout& layout, bool is_disk, Witness& witness)
-      : layout_(layout), is_disk_(is_disk), witness_(witness) {}
+  Changes(const FileLayout& layout, const Storage& storage, Witness& witness)
+      : layout_(layout), storage_(storage), witness_(witness) {}
 
   const FileLayout& layout() const { return layout_; }
   Table& table() const { return *reinterpret_cast<Table*>(layout_.table); }
-  bool is_disk() const { return is_disk_; }
+  const Storage& storage() const { return storage_; }
   // Null if no crash will follow.
   PersistLog* log() const { return log_; }
   void set_log(PersistLog* log) { log_ = log; }
@@ -64,7 +65,7 @@ class Changes {
   void BookBytes(const void* to, absl::string_view bytes) {
     Write(AddressIn(to), bytes.data(), bytes.size(), ledger_);
   }
-  // Due before anything else may look at the log or undo memory.
+  // Logs the bookkeeping. Call it before anything else may look at the log or undo memory.
   void CloseLedger();
 
  private:
@@ -72,7 +73,7 @@ class Changes {
   std::optional<Prefix> Append(uintptr_t cell, std::vector<Piece>& pieces, std::string text);
 
   const FileLayout& layout_;
-  bool is_disk_;
+  const Storage& storage_;
   Witness& witness_;
   PersistLog* log_ = nullptr;
   std::vector<Piece> staged_;

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "absl/strings/str_cat.h"
+#include "base/assertions.h"
 
 namespace crashline::shadow {
 namespace {
@@ -30,6 +31,8 @@ absl::string_view Contents::Read(Node file, uint64_t offset, uint64_t most) cons
 
 void Contents::Write(Node file, uint64_t offset, absl::string_view bytes, absl::string_view name) {
   if (bytes.empty()) return;
+  CRASHLINE_ASSERT(FileLayout::IsFile(file) &&
+                   offset + bytes.size() <= FileLayout::CapacityOf(file));
   if (offset + bytes.size() > SizeOf(file)) Resize(file, offset + bytes.size(), name);
   const uintptr_t data = changes_.layout().DataOf(file);
   NoteWritten(data + offset, bytes.size());
@@ -53,7 +56,7 @@ void Contents::Resize(Node file, uint64_t size, absl::string_view name) {
   for (const Prefix sector :
        changes_.log()->DirtySectors(data + size, data + FileLayout::CapacityOf(file))) {
     const uintptr_t address = changes_.log()->cells()[sector.cell].address;
-    if (IsZero(address, address + kSectorBytes))
+    if (IsZero(address, address + changes_.storage().sector_bytes))
       changes_.log()->AddTie({PersistLog::Tie::kNeeds, *truncation, sector});
   }
   ZeroFrom(file, size, [&](uintptr_t cell) {
@@ -61,20 +64,22 @@ void Contents::Resize(Node file, uint64_t size, absl::string_view name) {
   });
 }
 
-// Nothing unless a crash may lose the change.
+// Returns the change only if a crash may lose it.
 std::optional<Prefix> Contents::SetSize(Node file, uint64_t size, std::string text) {
+  CRASHLINE_ASSERT(FileLayout::IsFile(file) && size <= FileLayout::CapacityOf(file));
   const uintptr_t field = AddressIn(&SizeField(file));
   changes_.Stage(field, &size, sizeof(size));
-  if (changes_.is_disk()) return changes_.Commit(field, std::move(text));
+  if (changes_.storage().sizes_need_sync) return changes_.Commit(field, std::move(text));
   changes_.CommitDurably(changes_.layout().durable_cell, std::move(text));
   return std::nullopt;
 }
 
 bool Contents::Sync(Node file, uint64_t offset, uint64_t bytes) {
+  CRASHLINE_ASSERT(offset <= FileLayout::CapacityOf(file));
   PersistLog* log = changes_.log();
   if (log == nullptr) return false;
   const size_t events = log->events().size();
-  // First, as no sector may show a truncation that the size does not.
+  // The size comes first, as no sector may show a truncation that the size does not.
   log->WriteBackLine(AddressIn(&SizeField(file)));
   const uintptr_t begin = changes_.layout().DataOf(file) + offset;
   log->WriteBackSectors(begin, begin + std::min(bytes, FileLayout::CapacityOf(file) - offset));
@@ -96,14 +101,14 @@ bool Contents::SyncAll() {
   return log->events().size() != events;
 }
 
-// If a cell is dirty, no crash left these bytes, but a store past the end of a mapped file.
+// Bytes in a dirty cell come from a store past the end of a mapped file, and not from a crash.
 void Contents::Scrub(Node file) {
   ZeroDurablyFrom(file, SizeOf(file), /*spares_dirty_cells=*/true);
 }
 
 void Contents::Replace(Node file, absl::string_view bytes) {
   SetSize(file, bytes.size(), {});
-  if (changes_.is_disk()) Sync(file);
+  if (changes_.storage().data_needs_sync()) Sync(file);
   ZeroDurablyFrom(file, bytes.size(), /*spares_dirty_cells=*/false);
   const uintptr_t data = changes_.layout().DataOf(file);
   NoteWritten(data, bytes.size());
@@ -127,7 +132,7 @@ void Contents::CommitForWriteBack(uintptr_t cell) {
   if (const std::optional<Prefix> change = changes_.Commit(cell)) committed_.push_back(*change);
 }
 
-// All at once, as each run of write-backs is a crash point.
+// They are written back together, as each run of write-backs is a crash point.
 void Contents::WriteBackCommitted() {
   for (const Prefix change : committed_) changes_.log()->WriteBack(change);
   committed_.clear();

@@ -21,7 +21,7 @@ class Contents {
   void Write(Node file, uint64_t offset, absl::string_view bytes, absl::string_view name);
   void Resize(Node file, uint64_t size, absl::string_view name);
 
-  // On a disk: makes the size and these bytes durable. False if they were.
+  // Makes the size and these bytes of the page cache durable. Returns false if they already were.
   bool Sync(Node file, uint64_t offset = 0, uint64_t bytes = UINT64_MAX);
   bool SyncAll();
 

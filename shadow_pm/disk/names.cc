@@ -2,6 +2,8 @@
 
 #include <sys/stat.h>
 
+#include "base/assertions.h"
+
 namespace crashline::shadow {
 namespace {
 
@@ -44,6 +46,7 @@ template <typename T>
 const T& Names::Allocate(size_t more_bytes) {
   Table& table = changes_.table();
   const uint64_t offset = (table.arena_used + alignof(T) - 1) / alignof(T) * alignof(T);
+  CRASHLINE_ASSERT(offset + sizeof(T) + more_bytes <= Table::kArenaBytes);
   changes_.Book(table.arena_used, offset + sizeof(T) + more_bytes);
   return *reinterpret_cast<const T*>(table.arena + offset);
 }
@@ -181,6 +184,7 @@ void Names::Change(std::initializer_list<Binding> bindings, Node displaced, Line
   // The new name's word comes first, as that is what others look for.
   for (auto binding = std::rbegin(bindings); binding != std::rend(bindings); ++binding) {
     const auto& [name, node] = *binding;
+    CRASHLINE_ASSERT(IsFolder(name.folder) && node != kNoNode);
     const Entry& entry = EntryFor(name.folder, name.text);
     if (node != kRemoved) AddAlias(node, entry);
     changes_.Stage(AddressIn(&entry.node), &node, sizeof(node));
@@ -189,7 +193,7 @@ void Names::Change(std::initializer_list<Binding> bindings, Node displaced, Line
     link_file(node);
   }
   PersistLog* log = changes_.log();
-  if (log == nullptr || !changes_.is_disk())
+  if (log == nullptr || !changes_.storage().names_need_sync)
     return changes_.CommitDurably(changes_.layout().durable_cell, std::move(text));
 
   const std::optional<Prefix> change =

@@ -43,7 +43,7 @@ class Names {
   // If `exchanges`, what `to` named gets the name `from`.
   void Rename(Name from, Name to, Node node, Node replaced, bool exchanges, std::string text);
 
-  // On a disk: makes the changes in it durable, and those that they need. False if they were.
+  // Makes the folder's changes durable, and those that they need. Returns false if they were.
   bool Sync(Node folder);
 
  private:

@@ -1,18 +1,34 @@
 #include "shadow_pm/disk/storage.h"
 
-#include "shadow_pm/disk/dax.h"
-#include "shadow_pm/disk/disk.h"
+#include <bit>
+
+#include "base/assertions.h"
+#include "shadow_pm/disk/storages/dax.h"
+#include "shadow_pm/disk/storages/disk.h"
 #include "shadow_pm/find_named.h"
 
 namespace crashline::shadow {
 
 absl::Span<const Storage* const> AllStorages() {
-  static const Storage* const kStorages[] = {new Dax, new Disk};
+  static constexpr const Storage* kStorages[] = {&kDaxStorage, &kDiskStorage};
   return kStorages;
 }
 
 absl::StatusOr<const Storage*> FindStorage(absl::string_view name) {
   return FindNamed(AllStorages(), "storage", name);
+}
+
+PageCache Storage::CacheOver(const FileLayout& layout) const {
+  if (!data_needs_sync()) {
+    // With no page cache, the log lets a fence write back every change.
+    CRASHLINE_ASSERT(!sizes_need_sync && !names_need_sync);
+    return {};
+  }
+  CRASHLINE_ASSERT(std::has_single_bit(sector_bytes));
+  CRASHLINE_ASSERT(sector_bytes >= kLineBytes && sector_bytes <= kFilePageBytes);
+  return {sector_bytes,
+          {{layout.large_files, FileLayout::kLargeAreaBytes},
+           {layout.small_files, FileLayout::kSmallAreaBytes}}};
 }
 
 }  // namespace crashline::shadow

@@ -6,21 +6,41 @@
 #include "absl/status/statusor.h"
 #include "absl/strings/string_view.h"
 #include "absl/types/span.h"
+#include "shadow_pm/disk/layout.h"
+#include "shadow_pm/log/page_cache.h"
 
 namespace crashline::shadow {
 
-// What lies under a target's files.
-class Storage {
- public:
-  virtual ~Storage() = default;
+// The profile of what lies under a target's files: what a crash keeps, and what makes it keep
+// more. Each is a file in storages/. Callers ask for a property, and never which storage it is.
+struct Storage {
+  // Whether only a sync makes a file's bytes durable. If not, they follow the memory model, and
+  // flush instructions do.
+  constexpr bool data_needs_sync() const { return sector_bytes != 0; }
+  // The same, for any address.
+  constexpr bool NeedsSync(const FileLayout& layout, uintptr_t address) const {
+    return data_needs_sync() && layout.HoldsData(address);
+  }
+  // What a log must know of the files.
+  PageCache CacheOver(const FileLayout& layout) const;
 
-  virtual absl::string_view name() const = 0;
-  // Whether flush instructions make a store to a mapping durable, and sizes and names always are.
-  virtual bool is_persistent_memory() const = 0;
+  absl::string_view name;
+  // The unit in which a crash keeps or loses a file's bytes: a power of two from a cache line to
+  // a page. It is 0 if there is no page cache.
+  size_t sector_bytes;
+  // Whether a crash may lose a new size until the file is synced. It needs a page cache.
+  bool sizes_need_sync;
+  // Whether a crash may lose a change of names until a folder that it changes is synced. It needs
+  // a page cache too.
+  bool names_need_sync;
+  // Whether a missing folder of an absolute path is made when a file needs it. Programs name their
+  // pool by a path such as /mnt/pmem/pool, and most machines that test them have no such mount.
+  bool implies_mount_points;
 };
 
 // The default comes first.
 absl::Span<const Storage* const> AllStorages();
+inline const Storage& DefaultStorage() { return *AllStorages()[0]; }
 absl::StatusOr<const Storage*> FindStorage(absl::string_view name);
 
 }  // namespace crashline::shadow

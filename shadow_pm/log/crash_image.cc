@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "base/assertions.h"
+
 namespace crashline::shadow {
 
 using Tie = PersistLog::Tie;
@@ -44,6 +46,7 @@ void CrashImage::KeepVersions() {
 }
 
 void CrashImage::SeekTo(size_t events) {
+  CRASHLINE_ASSERT(events <= log_->events().size() && ranges_.size() == log_->cells().size());
   if (events < position_) Rewind(0);
   for (; position_ < events; ++position_) {
     const PersistLog::Event& event = log_->events()[position_];
@@ -120,7 +123,7 @@ void CrashImage::Change(CellId cell, uint32_t length) {
   if (!grows && length < stores.size()) LoseOrderedAfter(stores[length]);
 }
 
-// As Keep, for a caller that sees to the order of all cells itself.
+// This is Keep for a caller that itself keeps all cells in the order that the log demands.
 void CrashImage::Adjust(CellId cell, uint32_t length) {
   if (!versions_.empty()) return CopyVersion(cell, length);
   if (ranges_[cell].kept == length) return;
@@ -149,7 +152,7 @@ void CrashImage::LoseOrderedAfter(uint32_t store) {
   }
 }
 
-// Before the cell itself changes, as the others may be to the same bytes.
+// This comes before the cell itself changes, as the others may be to the same bytes.
 void CrashImage::FollowNeeds(Prefix wanted) {
   for (const Tie& tie : log_->TiesOf(wanted.cell)) {
     if (tie.kind != Tie::kNeeds) continue;
@@ -181,6 +184,7 @@ void CrashImage::FollowTruncations(CellId cell) {
 }
 
 void CrashImage::Move(CellId cell, uint32_t length) {
+  CRASHLINE_AUDIT(length <= log_->cells()[cell].stores.size());
   if (log_->Splits({cell, length})) ++length;
   uint32_t& kept = ranges_[cell].kept;
   if (moved_ != nullptr) moved_->push_back({cell, kept});

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "base/assertions.h"
+
 namespace crashline::shadow {
 
 bool ForEachImage(CrashImage& image, absl::FunctionRef<bool()> visit) {
@@ -89,6 +91,7 @@ ImageSearch::Coverage ImageSearch::VisitBelow(size_t read_begin, const Judge& ju
 bool ImageSearch::VisitAndNoteReads(const Judge& judge) {
   const auto begin = static_cast<ptrdiff_t>(read_.size());
   if (!judge(&read_)) return false;
+  CRASHLINE_AUDIT(std::ranges::all_of(read_, [this](CellId cell) { return cell < fixed_.size(); }));
   read_.erase(std::remove_if(
                   read_.begin() + begin, read_.end(),
                   [this](CellId cell) { return fixed_[cell] != 0 || image_->Choices(cell) == 1; }),
@@ -96,7 +99,7 @@ bool ImageSearch::VisitAndNoteReads(const Judge& judge) {
   return true;
 }
 
-// Nothing and everything, and each with one cell the other way round.
+// Visits the images that keep nothing and everything, and each with one cell the other way round.
 bool ImageSearch::VisitExtremes(Random& random, const Judge& judge) {
   for (const bool keeps_all : {false, true}) {
     keeps_all ? image_->KeepEverything() : image_->KeepNothingUncertain();

@@ -3,10 +3,12 @@
 #include <algorithm>
 #include <utility>
 
+#include "base/assertions.h"
+
 namespace crashline::shadow {
 
-PersistLog::PersistLog(const Model& model, const FileLayout* disk)
-    : disk_(disk),
+PersistLog::PersistLog(const Model& model, const PageCache& page_cache)
+    : page_cache_(page_cache),
       cell_bytes_(model.cell_bytes()),
       visible_means_durable_(model.visible_means_durable()),
       rules_(model.rules()) {}
@@ -23,7 +25,7 @@ void PersistLog::Clear() {
   deadlines_.clear();
   first_pending_ = fenced_events_ = order_hash_ = 0;
   if (!notes_.empty()) notes_.clear();
-  if (disk_ == nullptr) return;
+  if (!page_cache_.exists()) return;
   ties_.clear();
   linked_to_.clear();
   lines_of_.clear();
@@ -32,6 +34,7 @@ void PersistLog::Clear() {
 }
 
 void PersistLog::Continue(const PersistLog& earlier) {
+  CRASHLINE_ASSERT(&earlier != this);
   Clear();
   new_lines_ = earlier.new_lines_;
   if (earlier.has_order()) CarryInOrder(earlier);
@@ -87,6 +90,8 @@ PersistLog::Position PersistLog::position() const {
 }
 
 void PersistLog::CutTo(const Position& position) {
+  CRASHLINE_ASSERT(position.events <= events_.size() && position.stores <= stores_.size() &&
+                   position.cells <= cells_.size());
   for (; events_.size() > position.events; events_.pop_back(), replaced_.pop_back()) {
     Cell& cell = cells_[events_.back().prefix.cell];
     if (!events_.back().is_write_back) cell.stores.pop_back();
@@ -107,7 +112,7 @@ CellId PersistLog::CellAt(uintptr_t address) {
 
 void PersistLog::AddStore(CellId id, uint32_t first) {
   Cell& cell = cells_[id];
-  if (cell.durable == cell.stores.size() && IsOnDisk(cell.address))
+  if (cell.durable == cell.stores.size() && page_cache_.Holds(cell.address))
     dirty_sectors_.insert(cell.address);
   cell.stores.push_back(first);
   uint64_t hash = cell.stores_hash + 1;
@@ -144,6 +149,7 @@ void PersistLog::AddEvent(Prefix prefix, bool is_write_back, uint32_t durable_be
 void PersistLog::Append(const Piece& piece, bool bypasses_cache) {
   const size_t bytes = CellBytesAt(piece.address);
   const uintptr_t address = piece.address & ~(bytes - 1);
+  CRASHLINE_AUDIT(piece.size != 0 && piece.address % kWordBytes + piece.size <= kWordBytes);
   const bool is_silent = piece.before == piece.after;
   // If only one half of an atomic store changes anything, it stands alone.
   if (is_silent && !stores_.empty()) stores_.back().is_joined = false;
@@ -155,10 +161,11 @@ void PersistLog::Append(const Piece& piece, bool bypasses_cache) {
     if (bytes == kWordBytes) stores_.back().is_joined = false;
     AddStore(id, stores_.size() - 1);
   }
-  if ((bypasses_cache || visible_means_durable_) && !IsOnDisk(address)) WriteBackCell(id);
+  if ((bypasses_cache || visible_means_durable_) && !page_cache_.Holds(address)) WriteBackCell(id);
 }
 
 Prefix PersistLog::AppendChange(uintptr_t cell, absl::Span<const Piece> pieces, std::string note) {
+  CRASHLINE_ASSERT(!pieces.empty());
   const CellId id = CellAt(cell);
   if (!note.empty()) notes_[stores_.size()] = std::move(note);
   for (const Piece& piece : pieces) {
@@ -167,16 +174,19 @@ Prefix PersistLog::AppendChange(uintptr_t cell, absl::Span<const Piece> pieces, 
     stores_.back().continues = &piece != &pieces.back();
   }
   AddStore(id, stores_.size() - pieces.size());
-  if (visible_means_durable_ && disk_ == nullptr) WriteBackCell(id);
+  if (visible_means_durable_ && !page_cache_.exists()) WriteBackCell(id);
   return AllOf(id);
 }
 
 void PersistLog::AddTie(const Tie& tie) {
+  CRASHLINE_ASSERT(Has(tie.one) && Has(tie.other));
+  CRASHLINE_ASSERT(tie.one.length != 0 && tie.other.length != 0);
   ties_[tie.one.cell].push_back(tie);
   ties_[tie.other.cell].push_back(tie);
 }
 
 void PersistLog::Link(CellId cell, uintptr_t line) {
+  CRASHLINE_ASSERT(cell < cells_.size());
   std::vector<CellId>& cells = linked_to_[line];
   if (!cells.empty() && cells.back() == cell) return;
   cells.push_back(cell);
@@ -184,6 +194,7 @@ void PersistLog::Link(CellId cell, uintptr_t line) {
 }
 
 void PersistLog::WriteBack(Prefix prefix) {
+  CRASHLINE_AUDIT(Has(prefix));
   Cell& cell = cells_[prefix.cell];
   if (prefix.length <= cell.durable) return;
   if (has_ordered_stores_to_write_back()) WriteBackOrderedBefore(cell.stores[prefix.length - 1]);
@@ -200,6 +211,7 @@ void PersistLog::WriteBack(Prefix prefix) {
 }
 
 void PersistLog::Order(Prefix prefix) {
+  CRASHLINE_AUDIT(Has(prefix));
   Cell& cell = cells_[prefix.cell];
   const uint32_t first = std::max(cell.ordered, cell.durable);
   if (prefix.length <= first) return;
@@ -215,7 +227,7 @@ void PersistLog::Order(Prefix prefix) {
 
 void PersistLog::OrderCellAt(uintptr_t address) {
   const auto found = ids_.find(address & ~(cell_bytes_ - 1));
-  if (found != ids_.end() && !IsOnDisk(address)) Order(AllOf(found->second));
+  if (found != ids_.end() && !page_cache_.Holds(address)) Order(AllOf(found->second));
 }
 
 void PersistLog::WriteBackOrderedBefore(size_t store) {
@@ -233,9 +245,9 @@ void PersistLog::WriteBackAll() {
 void PersistLog::FenceAll(void (PersistLog::*cover)(Prefix)) {
   for (; fenced_events_ < events_.size(); ++fenced_events_) {
     const CellId cell = events_[fenced_events_].prefix.cell;
-    // On a disk, a size or a change of names waits for a sync too.
-    const bool needs_sync =
-        disk_ != nullptr && (IsOnDisk(cells_[cell].address) || store(cell, 0).begins_change);
+    // Under a page cache, a size or a change of names waits for a sync too.
+    const bool needs_sync = page_cache_.exists() && (page_cache_.Holds(cells_[cell].address) ||
+                                                     store(cell, 0).begins_change);
     if (!events_[fenced_events_].is_write_back && !needs_sync) (this->*cover)(AllOf(cell));
   }
 }
@@ -267,6 +279,7 @@ bool PersistLog::IsDirty(uintptr_t address) const {
 }
 
 absl::Span<const Piece> PersistLog::PiecesOf(CellId cell, uint32_t index) const {
+  CRASHLINE_AUDIT(Has({cell, index + 1}));
   const Piece* first = &store(cell, index);
   size_t count = 1;
   while (first[count - 1].continues) ++count;

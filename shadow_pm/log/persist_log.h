@@ -9,7 +9,8 @@
 #include "absl/container/flat_hash_map.h"
 #include "absl/container/inlined_vector.h"
 #include "absl/types/span.h"
-#include "shadow_pm/disk/layout.h"
+#include "base/assertions.h"
+#include "shadow_pm/log/page_cache.h"
 #include "shadow_pm/log/piece.h"
 #include "shadow_pm/memory/model.h"
 
@@ -35,7 +36,7 @@ class PersistLog {
     absl::InlinedVector<uint32_t, 10> stores;  // In stores(), the index of each one's first piece.
     uint32_t durable = 0;                      // How many were written back.
     uint32_t ordered = 0;                      // How many persist before all that is to come.
-    uint64_t stores_hash = 0;                  // Of those that are uncertain.
+    uint64_t stores_hash = 0;                  // The hash of the uncertain stores.
   };
 
   // A cell's stores grew to `prefix`, or were written back up to it.
@@ -64,8 +65,7 @@ class PersistLog {
     ContentHash content;
   };
 
-  // If there is a `disk`, the cells of its files are sectors, and no flush writes them back.
-  explicit PersistLog(const Model& model, const FileLayout* disk = nullptr);
+  explicit PersistLog(const Model& model, const PageCache& page_cache = {});
 
   void Clear();
   // Becomes a log of just those stores that `earlier` left uncertain.
@@ -75,7 +75,7 @@ class PersistLog {
   Position position() const;
   // Ties, order and notes are not taken back.
   bool CanBeCut() const {
-    return disk_ == nullptr && rules_.sfence_waits && notes_.empty() && linked_to_.empty() &&
+    return !page_cache_.exists() && rules_.sfence_waits && notes_.empty() && linked_to_.empty() &&
            !has_ties();
   }
   void CutTo(const Position& position);
@@ -101,7 +101,7 @@ class PersistLog {
   void Order(Prefix prefix);
   void OrderCellAt(uintptr_t address);
   void WriteBackOrdered() { WriteBackOrderedBefore(stores_.size()); }
-  // For a model without flushes: each covers every store that is not on a disk.
+  // For a model without flushes: each covers every store outside the page cache.
   void OrderAll();
   void WriteBackAll();
 
@@ -120,7 +120,7 @@ class PersistLog {
   // Calls `visit(Prefix)` with all stores of each cell that a flush of the line would write back.
   template <typename Visit>
   void ForEachDirtyCell(uintptr_t address, Visit visit) const {
-    if (IsOnDisk(address)) return;
+    if (page_cache_.Holds(address)) return;
     ForEachCell(address, [&](CellId id) {
       if (cells_[id].durable < cells_[id].stores.size()) visit(AllOf(id));
     });
@@ -139,9 +139,8 @@ class PersistLog {
   std::vector<Prefix> DirtySectors(uintptr_t begin, uintptr_t end) const;
   // Whether a crash may lose anything of a line's cells.
   bool IsDirty(uintptr_t address) const;
-  bool IsOnDisk(uintptr_t address) const { return disk_ != nullptr && disk_->HoldsData(address); }
   size_t CellBytesAt(uintptr_t address) const {
-    return IsOnDisk(address) ? kSectorBytes : cell_bytes_;
+    return page_cache_.Holds(address) ? page_cache_.sector_bytes : cell_bytes_;
   }
   absl::Span<const CellId> LinkedTo(uintptr_t line) const { return ListIn(linked_to_, line); }
   bool has_ties() const { return !ties_.empty(); }
@@ -155,7 +154,7 @@ class PersistLog {
   bool has_ordered_stores_to_write_back() const { return first_pending_ < orderings_.size(); }
   bool has_unfenced_stores() const { return fenced_events_ < events_.size(); }
   const Rules& rules() const { return rules_; }
-  // On either side, in the order in which they were made.
+  // The ties that have the cell on either side, in the order in which they were made.
   absl::Span<const Tie> TiesOf(CellId cell) const { return ListIn(ties_, cell); }
   // All the pieces of a store.
   absl::Span<const Piece> PiecesOf(CellId cell, uint32_t index) const;
@@ -172,11 +171,12 @@ class PersistLog {
     return prefix.length != 0 && store(prefix.cell, prefix.length - 1).is_joined;
   }
 
-  // Equal for two logs that lead to the same memory, and leave the same of it uncertain.
+  // It is equal for two logs that lead to the same memory, and leave the same of it uncertain.
   uint64_t hash() const { return HashAfter(events_.size()) + order_hash_; }
-  // Of that memory alone.
+  // The hash of that memory alone.
   uint64_t content_hash() const { return content_.value(); }
   uint64_t HashAfter(size_t events) const {
+    CRASHLINE_ASSERT(events <= events_.size());
     return events == 0 ? 0 : events_[events - 1].hash_after;
   }
 
@@ -201,6 +201,9 @@ class PersistLog {
                piece.after) +
            static_cast<int>(piece.is_joined);
   }
+  bool Has(Prefix prefix) const {
+    return prefix.cell < cells_.size() && prefix.length <= cells_[prefix.cell].stores.size();
+  }
   Prefix AllOf(CellId cell) const {
     return {cell, static_cast<uint32_t>(cells_[cell].stores.size())};
   }
@@ -216,7 +219,7 @@ class PersistLog {
   uint64_t HashUncertainStores(CellId id) const;
   void AddEvent(Prefix prefix, bool is_write_back, uint32_t durable_before, uint64_t stores_hash);
 
-  const FileLayout* disk_;
+  PageCache page_cache_;
   size_t cell_bytes_;
   bool visible_means_durable_;
   Rules rules_;
@@ -240,7 +243,7 @@ class PersistLog {
   absl::flat_hash_map<uintptr_t, std::vector<CellId>> linked_to_;
   absl::flat_hash_map<CellId, std::vector<uintptr_t>> lines_of_;
   absl::flat_hash_map<uint32_t, std::string> notes_;  // By index in stores().
-  std::set<uintptr_t> dirty_sectors_;                 // And some that no longer are.
+  std::set<uintptr_t> dirty_sectors_;                 // It may also hold some that are clean again.
   uint64_t new_lines_ = 0;
 };
 

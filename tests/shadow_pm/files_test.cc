@@ -9,6 +9,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "shadow_pm/disk/names.h"
+#include "shadow_pm/disk/storages/disk.h"
 #include "shadow_pm/log/image_search.h"
 
 namespace crashline::shadow {
@@ -76,9 +77,9 @@ class FilesTest : public testing::Test, private Changes::Witness {
                               .name_changes = cells_,
                               .durable_cell = cells_ + FileLayout::kChangesBytes,
                               .ledger_cell = cells_ + FileLayout::kChangesBytes + kLineBytes};
-  std::array<PersistLog, 2> logs_ = {PersistLog(*AllModels()[0], &layout_),
-                                     PersistLog(*AllModels()[0], &layout_)};
-  Changes changes_{layout_, /*is_disk=*/true, *this};
+  std::array<PersistLog, 2> logs_ = {PersistLog(*AllModels()[0], kDiskStorage.CacheOver(layout_)),
+                                     PersistLog(*AllModels()[0], kDiskStorage.CacheOver(layout_))};
+  Changes changes_{layout_, kDiskStorage, *this};
   Contents contents_{changes_};
   Names names_{changes_, contents_};
 

@@ -109,12 +109,11 @@ class EraSearch {
     }
   }
 
-  bool IsOnDisk(const StoreFate& store) const {
-    return !settings_.Storage().is_persistent_memory() &&
-           harness::kFileLayout.HoldsData(store.cell);
+  bool NeedsSync(const StoreFate& store) const {
+    return settings_.Storage().NeedsSync(harness::kFileLayout, store.cell);
   }
   // Else a fence alone saves it.
-  bool TakesFlush(const StoreFate& store) const { return rules_.has_flushes || IsOnDisk(store); }
+  bool TakesFlush(const StoreFate& store) const { return rules_.has_flushes || NeedsSync(store); }
 
   // The set-up's steps are not in the story.
   void AddFlushesOfSetUp(const StoreFate& lost) {
@@ -150,7 +149,7 @@ class EraSearch {
 
   bool SavesAny(Area bytes, int thread, bool is_before_step) {
     return std::ranges::any_of(losses_, [&](const StoreFate* lost) {
-      const uintptr_t unit = IsOnDisk(*lost) ? harness::kPageBytes : kLineBytes;
+      const uintptr_t unit = NeedsSync(*lost) ? harness::kPageBytes : kLineBytes;
       return !lost->is_file_call() && TakesFlush(*lost) &&
              bytes.begin / unit <= lost->cell / unit &&
              lost->cell / unit <= (bytes.end() - 1) / unit && IsMade(*lost, thread, is_before_step);

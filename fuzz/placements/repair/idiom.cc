@@ -44,7 +44,7 @@ bool HasVolatileData(const SourceFile& source) {
 Idiom::Idiom(const SourceFile& source, const Place& place, const SiteProfile& profile,
              const harness::Settings& settings)
     : source_(source),
-      is_on_disk_(!settings.Storage().is_persistent_memory()),
+      needs_sync_(settings.Storage().data_needs_sync()),
       rules_(settings.model->rules()) {
   for (const SiteUse& use : profile.sites) {
     if (absl::string_view(use.site.place->file) == place.file) Learn(source, use, place);
@@ -86,7 +86,7 @@ bool Idiom::Uses(absl::string_view prefix) const {
 void Idiom::AddFlush(const Operand& bytes, Snippet& snippet) const {
   const std::string address = absl::StrCat(cast_, bytes.address);
   std::vector<std::string>& out = snippet.statements;
-  if (is_on_disk_) {
+  if (needs_sync_) {
     snippet.headers.insert({"stdint.h", "sys/mman.h"});
     out.push_back(absl::StrReplaceAll(
         "msync((void*)((uintptr_t)(A) / 4096 * 4096), (uintptr_t)(A) % 4096 + S, MS_SYNC);",

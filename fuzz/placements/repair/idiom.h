@@ -40,7 +40,7 @@ class Idiom {
   bool Uses(absl::string_view prefix) const;
 
   const SourceFile& source_;
-  bool is_on_disk_;
+  bool needs_sync_;
   shadow::Rules rules_;
   std::string flush_helper_;
   bool helper_takes_size_ = false;

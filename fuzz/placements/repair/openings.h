@@ -27,7 +27,7 @@ class Candidates {
   Candidates(const harness::Settings& settings, bool looks_back)
       : target_(*settings.target),
         fences_flushes_(settings.model->rules().clflush_needs_fence &&
-                        settings.Storage().is_persistent_memory()),
+                        !settings.Storage().data_needs_sync()),
         looks_back_(looks_back) {}
 
   int FencesPerFlush() const { return static_cast<int>(fences_flushes_); }

@@ -5,7 +5,6 @@
 #include <sys/mman.h>
 
 #include <array>
-#include <cerrno>
 #include <span>
 
 #include "absl/container/flat_hash_set.h"
@@ -173,7 +172,11 @@ class Object {
   std::span<const ElfW(Phdr)> segments_;
 };
 
-void DivertEachObject(int64_t table, int64_t size) {
+}  // namespace
+
+void DivertLibrariesToFiles() {
+  static bool is_done = false;
+  if (std::exchange(is_done, true)) return;
   std::vector<Object> objects;
   dl_iterate_phdr(
       [](dl_phdr_info* info, size_t /*size*/, void* list) {
@@ -182,22 +185,10 @@ void DivertEachObject(int64_t table, int64_t size) {
         return 0;
       },
       &objects);
-  for (const Object& object : objects) object.Divert(table, size);
-}
-
-}  // namespace
-
-void DivertLibrariesToFiles() {
-  static bool is_done = false;
-  if (!std::exchange(is_done, true)) DivertEachObject(DT_RELA, DT_RELASZ);
-}
-
-void DivertDirectCallsToFiles() {
-  static bool is_done = false;
-  if (std::exchange(is_done, true)) return;
-  const int error = errno;
-  DivertEachObject(DT_JMPREL, DT_PLTRELSZ);
-  errno = error;
+  for (const Object& object : objects) {
+    object.Divert(DT_JMPREL, DT_PLTRELSZ);
+    object.Divert(DT_RELA, DT_RELASZ);
+  }
 }
 
 void* DivertedFunction() { return crashline_rt_diverted; }

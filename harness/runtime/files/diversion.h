@@ -9,10 +9,8 @@
 
 namespace crashline::harness {
 
-// Both may be called again. The first is for the functions' addresses, which must not change
-// under a target. The second can wait until uninstrumented code is about to run.
+// Call this before a target runs. Later calls do nothing.
 void DivertLibrariesToFiles();
-void DivertDirectCallsToFiles();
 // The real function of the stub that last went to a model.
 void* DivertedFunction();
 // Null unless it is a stub. A target meets one if it takes the address of such a function.

@@ -16,7 +16,7 @@ constexpr mode_t kMountPointMode = S_IFDIR | S_ISVTX | S_IRWXU;
 // Programs name their pool by a path such as /mnt/pmem/pool, and most machines that test them have
 // no such mount. So on persistent memory, a missing folder far from the target's own is implied.
 bool MayBeMountPoint(Node folder) {
-  if (Here().files().is_disk()) return false;
+  if (!Here().files().storage().implies_mount_points) return false;
   if (!IsReal(folder)) return ModeOf(folder) == kMountPointMode;
   for (; folder != kRootFolder; folder = Real(folder).parent) {
     const RealNode& real = Real(folder);

@@ -66,7 +66,7 @@ void* MapFile(int descriptor, size_t size, int protection, int flags, off_t offs
     return FailToMap(EACCES);
   if (opening->device() != Device::kZero && !opening->is_regular()) return FailToMap(ENODEV);
   if ((flags & MAP_TYPE) == MAP_SHARED_VALIDATE && (flags & MAP_SYNC) != 0 &&
-      Here().files().is_disk())
+      Here().files().storage().data_needs_sync())
     return FailToMap(EOPNOTSUPP);
   if (offset < 0 || size > kVolatile.bytes) return FailToMap(offset < 0 ? EOVERFLOW : ENOMEM);
   void* data = !opening->is_regular() ? AllocateVolatile(WholePages(size), kPageBytes)

@@ -27,7 +27,7 @@ Area PagesOf(uintptr_t address, size_t size) {
 }
 
 void SyncEverything() {
-  if (Here().files().is_disk())
+  if (Here().files().storage().data_needs_sync())
     return Here().flushes().Sync(CallPlace(), "everything", [] { return Contents().SyncAll(); });
   Here().flushes().WriteBack(kSmallFiles.begin, kSmallFiles.bytes, CallPlace());
   PersistRange(kFiles);
@@ -45,8 +45,8 @@ int Fsync(int descriptor) {
   const Opening* opening = descriptor >= 0 && descriptor < Kernel::kMaxDescriptors
                                ? Kernel::Get().descriptors[descriptor].opening
                                : nullptr;
-  if (Here().files().is_disk() || Here().foreign().is_running() || opening == nullptr ||
-      !FileLayout::IsFile(opening->node) || (opening->flags & O_PATH) != 0)
+  if (Here().files().storage().data_needs_sync() || Here().foreign().is_running() ||
+      opening == nullptr || !FileLayout::IsFile(opening->node) || (opening->flags & O_PATH) != 0)
     return kSystemCall<SyncOpen>(descriptor);
   const Node file = opening->node;
   PersistRange(PagesOf(kFileLayout.DataOf(file), Load(&Names().InodeOf(file).size)));
@@ -87,7 +87,7 @@ int Msync(void* address, size_t size, int flags) {
 void SyncNode(Node node) {
   const Node own = SimulatedFor(node);
   const bool is_file = FileLayout::IsFile(own);
-  if (!Here().files().is_disk()) {
+  if (!Here().files().storage().data_needs_sync()) {
     if (is_file) PersistRange(PagesOf(kFileLayout.DataOf(own), SizeOf(own)));
     return;
   }
@@ -104,7 +104,7 @@ int SyncPages(const void* address, size_t size) {
   const uint64_t offset = file == kNoNode ? 0 : pages.begin - kFileLayout.DataOf(file);
   // A mapping may be far longer than its file, and reach over others.
   if (file != kNoNode) pages.bytes = std::min(pages.bytes, FileLayout::CapacityOf(file) - offset);
-  const bool is_on_disk = Here().files().IsOnDisk(pages.begin);
+  const bool is_on_disk = Here().files().NeedsSync(pages.begin);
   std::optional<SystemCall> call;
   if (is_on_disk || Here().foreign().is_running()) call.emplace();
   if (!is_on_disk) return PersistRange(pages), 0;

@@ -160,7 +160,7 @@ const PersistFunctions& FunctionsFor(pmem2_granularity granularity) {
 }
 
 pmem2_granularity GranularityOfFiles() {
-  if (Here().files().is_disk()) return kPage;
+  if (Here().files().storage().data_needs_sync()) return kPage;
   return Here().model().visible_means_durable() ? kByte : kLine;
 }
 

@@ -19,7 +19,7 @@ void* FailToMap(int error, const char* text) {
 
 int IsPmem(const void* address, size_t size) {
   return static_cast<int>(size != 0 && kPersistent.Contains(AddressOf(address)) &&
-                          !Here().files().IsOnDisk(AddressOf(address)));
+                          !Here().files().NeedsSync(AddressOf(address)));
 }
 
 void* MapPmemFile(const char* path, size_t size, int flags, mode_t mode, size_t* mapped_size,

@@ -45,8 +45,9 @@ Area NoFile(int error, const char* text) { return Fail(error, text), Area{}; }
 // With a size, it makes the file. Nothing sets errno.
 Area MapFile(const char* path, size_t new_bytes, mode_t mode) {
   const SystemCall call;
-  if (Here().files().is_disk())
-    Here().Refuse("libpmemobj under --storage disk; its pools are modelled on dax only");
+  if (Here().files().storage().data_needs_sync())
+    Here().Refuse(absl::StrCat("libpmemobj under --storage ", Here().files().storage().name,
+                               "; its pools are modelled on dax only"));
   if (new_bytes != 0 && new_bytes < kMinPoolBytes)
     return NodeAt(AT_FDCWD, path) != kNoNode ? NoFile(EEXIST, "the file exists")
                                              : NoFile(EINVAL, "a pool needs at least 8 MiB");

@@ -1,0 +1,28 @@
+#ifndef CRASHLINE_SHADOW_PM_LOG_PAGE_CACHE_H_
+#define CRASHLINE_SHADOW_PM_LOG_PAGE_CACHE_H_
+
+#include <cstddef>
+#include <cstdint>
+
+namespace crashline::shadow {
+
+// The memory that is a cache of files. Its cells are sectors, and only a sync writes them back.
+struct PageCache {
+  struct Range {
+    uintptr_t begin;
+    uint64_t bytes;
+  };
+
+  bool exists() const { return sector_bytes != 0; }
+  bool Holds(uintptr_t address) const {
+    return exists() && (address - ranges[0].begin < ranges[0].bytes ||
+                        address - ranges[1].begin < ranges[1].bytes);
+  }
+
+  size_t sector_bytes = 0;
+  Range ranges[2] = {};
+};
+
+}  // namespace crashline::shadow
+
+#endif  // CRASHLINE_SHADOW_PM_LOG_PAGE_CACHE_H_
