@@ -30,7 +30,6 @@ add_subdirectory(shadow_pm)
 add_subdirectory(oracles)
 add_subdirectory(harness)
 add_subdirectory(fuzz)
-include(cmake/StartupOrder.cmake)
 add_subdirectory(structures)
 
 if(CRASHLINE_TESTS)

@@ -44,5 +44,3 @@ endif()
 set(link_arguments ${CRASHLINE_LIBFUZZER} ${CRASHLINE_BOOST_CONTEXT} ${absl_archives} ${linker_flags})
 list(JOIN link_arguments ")\", R\"(" CRASHLINE_LINK_ARGUMENTS)
 set(CRASHLINE_LINK_ARGUMENTS "R\"(${CRASHLINE_LINK_ARGUMENTS})\"")
-
-include("${CMAKE_CURRENT_LIST_DIR}/CxxLibrary.cmake")

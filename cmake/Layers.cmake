@@ -23,8 +23,6 @@ function(crashline_add_layer folder)
   target_include_directories(${target} PUBLIC "${PROJECT_BINARY_DIR}/layers/${name}"
                                                 "${PROJECT_BINARY_DIR}/layers/base")
   target_link_libraries(${target} PUBLIC ${layer_USES})
-  # So that a link can put them in order; see StartupOrder.cmake.
-  target_compile_options(${target} PRIVATE -ffunction-sections)
   set_property(DIRECTORY APPEND PROPERTY CRASHLINE_LAYERS ${target})
   set_property(GLOBAL APPEND PROPERTY CRASHLINE_LAYER_FOLDERS ${folder})
 

@@ -7,7 +7,6 @@ install(
   RUNTIME DESTINATION bin
   ARCHIVE DESTINATION lib/crashline
   LIBRARY DESTINATION lib/crashline)
-install(FILES "${CRASHLINE_CXX_SYMBOLS}" "${CRASHLINE_STARTUP_ORDER}" DESTINATION lib/crashline)
 install(DIRECTORY "${PROJECT_BINARY_DIR}/include/" DESTINATION include)
 install(DIRECTORY docs examples DESTINATION share/doc/crashline)
 install(FILES LICENSE README.md DESTINATION share/doc/crashline)

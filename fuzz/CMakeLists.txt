@@ -21,16 +21,12 @@ configure_file(../cmake/page_assets.h.in generated/page_assets.h @ONLY)
 foreach(main main libfuzzer_main)
   add_library(crashline_${main} STATIC ${main}.cc)
   target_link_libraries(crashline_${main} PRIVATE crashline_fuzz)
-  target_compile_options(crashline_${main} PRIVATE -ffunction-sections)
 endforeach()
-
-add_library(crashline_lazy STATIC lazy/math.cc lazy/unwinder.cc)
-target_compile_options(crashline_lazy PRIVATE -fno-builtin)
 
 configure_file(../cmake/compiler_config.h.in generated/compiler_config.h @ONLY)
 foreach(language cc c++)
   string(MAKE_C_IDENTIFIER crashline_${language} compiler)
-  add_executable(${compiler} compiler.cc cxx_library.cc)
+  add_executable(${compiler} compiler.cc)
   set_target_properties(${compiler} PROPERTIES OUTPUT_NAME crashline-${language})
   target_include_directories(${compiler} PRIVATE "${CMAKE_CURRENT_BINARY_DIR}/generated")
   target_compile_definitions(${compiler} PRIVATE CRASHLINE_IS_CXX=$<STREQUAL:${language},c++>)
@@ -46,7 +42,7 @@ add_custom_target(crashline_tools DEPENDS "${stamp}")
 
 set_property(GLOBAL PROPERTY CRASHLINE_PREFIX "${PROJECT_BINARY_DIR}")
 set_property(GLOBAL PROPERTY CRASHLINE_TOOLS crashline_tools)
-set_property(GLOBAL PROPERTY CRASHLINE_RUNTIME crashline_main crashline_libfuzzer_main crashline_lazy
+set_property(GLOBAL PROPERTY CRASHLINE_RUNTIME crashline_main crashline_libfuzzer_main
              crashline_fuzz crashline_harness crashline_oracles crashline_shadow_pm)
 
 # Everything that a user's target is built with.

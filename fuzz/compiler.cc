@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <array>
 #include <cerrno>
 #include <cstdio>
 #include <cstdlib>
@@ -13,7 +14,6 @@
 #include <vector>
 
 #include "compiler_config.h"
-#include "cxx_library.h"
 
 namespace {
 
@@ -29,23 +29,15 @@ void Append(Words& words, const Words& more) {
   words.insert(words.end(), more.begin(), more.end());
 }
 
-// The first line that a shell command prints, in which $CRASHLINE_CLANG is `clang`.
-std::string Ask(const std::string& clang, const char* command) {
-  setenv("CRASHLINE_CLANG", clang.c_str(), /*replace=*/1);
-  FILE* pipe = popen(command, "r");
-  std::string answer;
-  for (int letter = 0; pipe != nullptr && (letter = std::fgetc(pipe)) != EOF;)
-    answer += static_cast<char>(letter);
-  if (pipe == nullptr || pclose(pipe) != 0 || answer.empty())
-    Fail("cannot run the compiler '" + clang + "'; install it, or name another in CRASHLINE_CLANG");
-  return answer.substr(0, answer.find('\n'));
-}
-
 // The pass is a plugin, and loads only into the version that it was built for.
 std::string MajorVersionOf(const std::string& clang) {
   if (clang == kDefaultClang && access(kDefaultClang, X_OK) == 0) return kDefaultClangVersion;
-  const std::string line =
-      Ask(clang, "echo __clang_major__ | \"$CRASHLINE_CLANG\" -E -P -x c - 2>/dev/null");
+  setenv("CRASHLINE_CLANG", clang.c_str(), /*replace=*/1);
+  FILE* pipe = popen("echo __clang_major__ | \"$CRASHLINE_CLANG\" -E -P -x c - 2>/dev/null", "r");
+  std::array<char, 64> line = {};
+  const bool has_answer = pipe != nullptr && std::fgets(line.data(), line.size(), pipe) != nullptr;
+  if (pipe == nullptr || pclose(pipe) != 0 || !has_answer)
+    Fail("cannot run the compiler '" + clang + "'; install it, or name another in CRASHLINE_CLANG");
   const int version = std::atoi(line.data());
   if (version == 0) Fail("the compiler '" + clang + "' is not Clang");
   return std::to_string(version);
@@ -78,27 +70,6 @@ bool AsksForAddressSanitizer(std::string_view argument) {
   return argument.starts_with("-fsanitize=") && argument.find("address") != std::string_view::npos;
 }
 
-// The list of its symbols holds for no other version.
-bool HasListedCxxLibrary(const std::string& clang) {
-  std::error_code ignored;
-  return fs::equivalent(kStaticCxxLibrary,
-                        Ask(clang, "\"$CRASHLINE_CLANG\" -print-file-name=libstdc++.a"), ignored);
-}
-
-// gold and mold cannot add to their own layout, and a script of the user's has the last word.
-bool TakesStartupOrder(const std::string& clang, const Words& arguments) {
-  for (const std::string_view argument : arguments) {
-    if (argument == "-fuse-ld=bfd" || argument == "-fuse-ld=lld") continue;
-    for (const char* flag : {"-fuse-ld", "--ld-path", "-B", "-T", "--script", "@"}) {
-      if (argument.starts_with(flag) ||
-          argument.find(std::string(",") + flag) != std::string_view::npos)
-        return false;
-    }
-  }
-  const std::string linker = Ask(clang, "\"$CRASHLINE_CLANG\" -Wl,--version 2>/dev/null; echo");
-  return linker.starts_with("GNU ld") || linker.find("LLD") != std::string::npos;
-}
-
 class Invocation {
  public:
   explicit Invocation(const Words& arguments) {
@@ -120,8 +91,6 @@ class Invocation {
     // Without cx16 a 16-byte atomic would be a call of a library with locks.
     Append(command, {"-fpass-plugin=" + FindPass(libraries, clang), "-DCRASHLINE_INSTRUMENTED=1",
                      "-mcx16", "-Wno-register", "--end-no-unused-arguments"});
-    // The runtime's wide divisions must not be what makes a program load libgcc_s.
-    if (links_) Append(command, {"-Wl,-u,__divti3,-u,__udivti3,-u,__udivmodti4", "-lgcc"});
     Append(command, arguments_);
     command.emplace_back("--start-no-unused-arguments");
     if (!has_debug_info_) command.emplace_back("-gline-tables-only");
@@ -129,7 +98,7 @@ class Invocation {
     Append(command, {"-mllvm", "-sink-common-insts=false", "-mllvm", "-hoist-common-insts=false"});
     // A local must stay on its fiber's stack, where the runtime knows it.
     command.emplace_back("-fsanitize-address-use-after-return=never");
-    if (links_) AddRuntime(clang, libraries, command);
+    if (links_) AddRuntime(libraries, command);
     command.emplace_back("--end-no-unused-arguments");
     return command;
   }
@@ -172,11 +141,7 @@ class Invocation {
     return !kept.empty();
   }
 
-  void AddRuntime(const std::string& clang, const fs::path& libraries, Words& command) const {
-    const bool has_static_cxx =
-        crashline::fuzz::AllowsStaticCxxLibrary(arguments_) && HasListedCxxLibrary(clang);
-    // Here only the target's own calls count; see fuzz/lazy/.
-    if (has_static_cxx) Append(command, {"-Wl,--as-needed", "-lm"});
+  void AddRuntime(const fs::path& libraries, Words& command) const {
     // At a fixed address, pointers to globals are the same in every run.
     Append(command,
            {"-x", "none", "-no-pie", "-pthread", "-Wl,--start-group",
@@ -184,24 +149,8 @@ class Invocation {
     for (const char* layer : {"fuzz", "harness", "oracles", "shadow_pm"})
       command.push_back(libraries / (std::string("libcrashline_") + layer + ".a"));
     command.insert(command.end(), std::begin(kLinkArguments), std::end(kLinkArguments));
-    Append(command, {"-Wl,--end-group", "-Wl,--as-needed", "-lpmem", "-lpmem2", "-latomic"});
-    if (has_static_cxx) {
-      // The runtime knows the library's functions by their exported names; see
-      // harness/runtime/rules.cc.
-      Append(command,
-             {"-nostdlib++", "-shared-libgcc", kStaticCxxLibrary, libraries / "libcrashline_lazy.a",
-              "-Wl,--defsym=crashline_rt_static_cxx_library=1", "-Xlinker",
-              "--dynamic-list=" + (libraries / "cxx_library.symbols").string()});
-      // It has frexp and ldexp too.
-      command.emplace_back("-lc");
-    } else {
-      command.emplace_back("-lstdc++");
-    }
-    Append(command, {"-lm", "-ldl"});
-    // See cmake/StartupOrder.cmake.
-    if (const fs::path order = libraries / "startup_order.ld";
-        fs::exists(order) && TakesStartupOrder(clang, arguments_))
-      Append(command, {"-T", order});
+    Append(command, {"-Wl,--end-group", "-Wl,--as-needed", "-lpmem", "-lpmem2", "-latomic",
+                     "-lstdc++", "-lm", "-ldl"});
     // See harness/runtime/libc/new_delete_strong.cc. A program's own operators still win.
     if (std::any_of(command.begin(), command.end(), AsksForAddressSanitizer))
       command.emplace_back("-Wl,-u,crashline_rt_strong_new_delete,-z,muldefs");

@@ -4,27 +4,13 @@
 
 #include <algorithm>
 #include <csignal>
-#include <cstdlib>
 #include <iostream>
 
 #include "fuzz/commands/commands.h"
 #include "fuzz/commands/interrupts.h"
 
-namespace {
-
-// glibc maps each large block afresh until one has been freed. After this, a command's
-// second session gets the pages that its first has touched.
-void KeepSessionsInTheHeap() {
-  constexpr size_t kMoreThanASession = size_t{1} << 20;
-  void* volatile block = std::malloc(kMoreThanASession);
-  std::free(block);
-}
-
-}  // namespace
-
 // Weak, as the linker may take this file for the sake of some template in it.
 [[gnu::weak]] int main(int argc, char** argv) {
-  KeepSessionsInTheHeap();
   // Standard output is Crashline's alone. The target's printf goes to standard
   // error if it is shown at all, and its streams go nowhere.
   const int output = dup(STDOUT_FILENO);

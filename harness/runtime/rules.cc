@@ -10,11 +10,6 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_split.h"
 #include "absl/strings/strip.h"
-#include "harness/runtime/libstdcxx/libstdcxx.h"
-#include "harness/runtime/support.h"
-
-// The compilers define it for a program that has the static libstdc++.
-extern "C" [[gnu::weak]] const char crashline_rt_static_cxx_library;
 
 namespace crashline::harness {
 namespace {
@@ -43,24 +38,8 @@ const Rule* FirstMatch(const Library& library, absl::string_view name, bool take
   return nullptr;
 }
 
-// Such a program exports those of its functions that need a class. All else that it exports
-// stands in for a function of a library in C.
-bool IsFromStaticCxxLibrary(void* function, const char* symbol) {
-  if (&crashline_rt_static_cxx_library == nullptr || AddressOf(function) >= Globals().begin)
-    return false;
-  // See fuzz/lazy/unwinder.cc.
-  if (absl::StartsWith(symbol, "_Unwind_")) return true;
-  constexpr const char* kPrefixes[] = {
-      "_Z", "__cxa_", "__gxx_", "__dynamic_cast", "__once_proxy", "__atomic_flag_", "atomic_flag_"};
-  return function == dlsym(RTLD_DEFAULT, symbol) &&
-         std::ranges::any_of(
-             kPrefixes, [symbol](const char* prefix) { return absl::StartsWith(symbol, prefix); });
-}
-
 // The user may have a function of their own with a name such as `step` or `error`.
 bool IsFrom(const char* file, void* function, const char* symbol) {
-  if (absl::string_view(file) == kSharedCxxLibrary && IsFromStaticCxxLibrary(function, symbol))
-    return true;
   void* library = dlopen(file, RTLD_NOW | RTLD_NOLOAD);
   void* exported = library == nullptr ? nullptr : dlsym(library, symbol);
   Dl_info owner = {};

@@ -3,7 +3,6 @@
 #include <link.h>
 
 #include <cstring>
-#include <mutex>
 
 #include "absl/types/span.h"
 #include "harness/runtime/support.h"
@@ -58,9 +57,6 @@ thread_local ThreadLocalImage image;
 // Turns the address of the real thread's variable into that of the fiber's.
 extern "C" uintptr_t crashline_rt_thread_local(uintptr_t native) {
   if (Process::current() == nullptr) return native;
-  // Those of a static libstdc++, which it reads itself. A switch of fibers swaps them.
-  if (native == AddressOf(&std::__once_callable) || native == AddressOf(&std::__once_call))
-    return native;
   const uintptr_t block = Here().scheduler().running().thread_locals;
   return block != 0 && image.native.Contains(native) ? block + (native - image.native.begin)
                                                      : MakeBlockFor(native);

@@ -8,8 +8,6 @@
 
 namespace crashline::harness {
 
-inline constexpr char kSharedCxxLibrary[] = "libstdc++.so.6";
-
 Models ContainerModels();
 Models MemoryResourceModels();
 // For one that has no symbol; null if there is none.

@@ -61,7 +61,7 @@ constexpr Rule kRules[] = {
 }  // namespace
 
 Library Libstdcxx() {
-  return {{kSharedCxxLibrary, "libgcc_s.so.1", "libatomic.so.1"},
+  return {{"libstdc++.so.6", "libgcc_s.so.1", "libatomic.so.1"},
           [] {
             return Together({ContainerModels(), MemoryResourceModels()});
           },

@@ -59,19 +59,6 @@ TEST_F(RulesTest, EachExportedFunctionHasAClass) {
     ExpectClasses(harness::UnmodelledLibraries(), file);
 }
 
-// See cmake/CxxLibrary.cmake.
-TEST_F(RulesTest, AStaticCxxLibraryExportsEachFunctionThatIsNotForeign) {
-  const std::set<std::string> listed = absl::StrSplit(
-      ReadFile(BuildPath("lib/crashline/cxx_library.symbols")), absl::ByAnyChar(";\n"));
-  for (const std::string& name : ExportsOf(harness::kSharedCxxLibrary)) {
-    if (listed.contains(name)) continue;
-    const harness::Rule* rule = FindRule(harness::Libstdcxx(), name);
-    EXPECT_TRUE(rule != nullptr && rule->kind == CalleeKind::kForeign &&
-                !harness::ModelsByName().contains(name))
-        << name;
-  }
-}
-
 TEST_F(RulesTest, NoRuleCoversWhatNobodyListed) {
   EXPECT_EQ(FindRule(harness::Libc(), "frobnicate"), nullptr);
   EXPECT_EQ(FindRule(harness::Libc(), "__frobnicate_chk"), nullptr);
