@@ -1,7 +1,7 @@
 cmake_minimum_required(VERSION 3.25)
 project(
   Crashline
-  VERSION 0.1.0
+  VERSION 0.3.0
   DESCRIPTION "Crash-consistency testing for concurrent persistent data structures"
   LANGUAGES C CXX)
 

@@ -2,6 +2,9 @@
 file(MAKE_DIRECTORY "${PROJECT_BINARY_DIR}/layers/base")
 file(CREATE_LINK "${PROJECT_SOURCE_DIR}/base" "${PROJECT_BINARY_DIR}/layers/base/base" SYMBOLIC)
 
+# Whether the build type asks for optimization. With no type, it gets -O2.
+set(CRASHLINE_OPTIMIZES "$<NOT:$<CONFIG:Debug,None>>")
+
 # crashline_add_layer(<folder> [USES <library>...] [EXCLUDE <regex>] [AS_ONE | RUNS_ONCE])
 #
 # Makes all sources below a folder a library, named after it. Its headers can be
@@ -39,9 +42,9 @@ function(crashline_add_layer folder)
     set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${group})
   endforeach()
   if(layer_RUNS_ONCE)
-    # What runs once for each command is quickest when it is small. It cannot go
-    # unoptimized, as the linker gives its copies of templates to all the other layers.
-    target_compile_options(${target} PRIVATE -Os)
+    # What runs once for each command compiles sooner when it is optimized for size. It cannot go
+    # unoptimized alone, as the linker gives its copies of templates to all the other layers.
+    target_compile_options(${target} PRIVATE $<${CRASHLINE_OPTIMIZES}:-Os>)
     if(NOT CRASHLINE_UNITY)
       crashline_precompile(${target} <filesystem> <nlohmann/json.hpp> <absl/strings/str_format.h>)
     endif()

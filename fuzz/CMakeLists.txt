@@ -5,13 +5,25 @@ crashline_add_layer(fuzz/placements RUNS_ONCE USES crashline_layer_fuzz_search)
 # These run for each counterexample.
 set_source_files_properties(
   placements/repair/excluders.cc placements/repair/hitting_set.cc placements/repair/openings.cc
-  PROPERTIES COMPILE_OPTIONS -O2 SKIP_UNITY_BUILD_INCLUSION ON SKIP_PRECOMPILE_HEADERS ON)
+  PROPERTIES COMPILE_OPTIONS $<${CRASHLINE_OPTIMIZES}:-O2> SKIP_UNITY_BUILD_INCLUSION ON SKIP_PRECOMPILE_HEADERS ON)
 crashline_add_layer(fuzz/report RUNS_ONCE USES crashline_layer_fuzz_placements absl::str_format)
 target_include_directories(crashline_layer_fuzz_report PRIVATE "${CMAKE_CURRENT_BINARY_DIR}/generated")
 target_compile_definitions(crashline_layer_fuzz_report PUBLIC CRASHLINE_VERSION="${PROJECT_VERSION}")
 crashline_add_layer(fuzz/commands RUNS_ONCE USES crashline_layer_fuzz_report CLI11::CLI11)
 crashline_publish_headers(crashline_layer_fuzz_commands)
 crashline_add_archive(fuzz crashline_harness)
+
+# Each build asks for the commit. A new one recompiles this file alone.
+set(version_source "${CMAKE_CURRENT_BINARY_DIR}/generated/version.cc")
+add_custom_target(
+  crashline_version
+  COMMAND "${CMAKE_COMMAND}" "-DVERSION=${PROJECT_VERSION}" "-DSOURCE=${PROJECT_SOURCE_DIR}"
+          "-DOUTPUT=${version_source}" -P "${PROJECT_SOURCE_DIR}/cmake/WriteVersion.cmake"
+  BYPRODUCTS "${version_source}"
+  COMMENT "Looking up the commit"
+  VERBATIM)
+target_sources(crashline_fuzz PRIVATE "${version_source}")
+add_dependencies(crashline_fuzz crashline_version)
 
 set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS report/page.css report/page.js)
 file(READ report/page.css page_style)

@@ -12,6 +12,7 @@
 #include "fuzz/cases/line_reader.h"
 #include "fuzz/commands/commands.h"
 #include "fuzz/commands/options.h"
+#include "fuzz/commands/version.h"
 #include "harness/process/memory/address_space.h"
 
 namespace crashline::fuzz {
@@ -329,7 +330,7 @@ absl::StatusOr<std::optional<Options>> Parse(const std::vector<std::string>& arg
   CLI::App app("Crash-consistency testing for concurrent persistent data structures.",
                options.program);
   app.footer("Exit status: 0 nothing found, 1 violation, 2 bad usage or input, 3 cut short.");
-  app.set_version_flag("--version", "Crashline " CRASHLINE_VERSION);
+  app.set_version_flag("--version", VersionText());
   const std::string word = arguments.size() > 1 ? arguments[1] : "";
   for (const Command& command : AllCommands()) {
     if (!scope.Has(command.name)) continue;
