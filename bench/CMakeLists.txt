@@ -1,7 +1,7 @@
 find_package(benchmark REQUIRED)
 set(CMAKE_RUNTIME_OUTPUT_DIRECTORY "${CMAKE_CURRENT_BINARY_DIR}")
 
-crashline_add_target(deep_bugs deep_bugs.cc tables.cc)
+crashline_add_target(deep_bugs deep_bugs.cc many_hints.cc string_keys.cc tables.cc thread_slots.cc)
 
 # The measuring code is not instrumented; the structure that it measures is.
 add_library(bench_objects OBJECT baselines.cc commands.cc main.cc)

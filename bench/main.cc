@@ -147,7 +147,7 @@ void AddRatio(Table& table, const std::string& name, const Command& ours, const 
   std::array<std::vector<double>, 2> costs;
   for (int run = 0; run < 2 * rounds; ++run) {
     const Command& command = run % 2 == 0 ? ours : other;
-    const Timed timed = Time(command.program, command.arguments, {0, 1});
+    const Timed timed = Time(command.program, command.arguments, {0, 1, 3});
     costs[run % 2].push_back(is_of_rates ? 1 / timed.Rate() : timed.seconds);
   }
   const auto figure = [is_of_rates](double cost) {
@@ -168,6 +168,17 @@ void PrintRatios(const std::string& other_build) {
   AddRatio(table, "fuzz a table with 8 threads and 32 calls, against 4 and 12",
            {DEEP_BUGS_PROGRAM, "fuzz table/mutex --seconds 2 --threads 8 --calls 32"},
            {DEEP_BUGS_PROGRAM, "fuzz table/mutex --seconds 2"}, /*is_of_rates=*/true);
+  AddRatio(table, "fuzz string keys with std::hash, against an inline hash",
+           {DEEP_BUGS_PROGRAM, "fuzz string-keys/library --seconds 2 --prefill 200"},
+           {DEEP_BUGS_PROGRAM, "fuzz string-keys/inline --seconds 2 --prefill 200"},
+           /*is_of_rates=*/true);
+  AddRatio(table, "fuzz with a hash of the thread's id, against its index",
+           {DEEP_BUGS_PROGRAM, "fuzz thread-slots/hash --seconds 2"},
+           {DEEP_BUGS_PROGRAM, "fuzz thread-slots/index --seconds 2"}, /*is_of_rates=*/true);
+  AddRatio(table, "end fuzz --seconds 1 with 100,000 lines in doubt, against none",
+           {DEEP_BUGS_PROGRAM, "fuzz many-hints/unflushed --seconds 1 --threads 1 --pool-size 8M"},
+           {DEEP_BUGS_PROGRAM, "fuzz many-hints/flushed --seconds 1 --threads 1 --pool-size 8M"},
+           /*is_of_rates=*/false);
   const auto against_other = [&](const std::string& arguments, bool is_of_rates, int rounds) {
     if (!other_build.empty())
       AddRatio(table, arguments, {CRASHLINE_PROGRAM, arguments}, {other_build, arguments},

@@ -51,6 +51,13 @@ class RulesTest : public ProgramTest {
   }
 };
 
+// Uninstrumented code is slow to call, and std::hash of a string or a thread's id calls this.
+TEST_F(RulesTest, StdHashDoesNotRunAsUninstrumentedCode) {
+  const harness::Rule* rule = FindRule(harness::Libstdcxx(), "_ZSt11_Hash_bytesPKvmm");
+  ASSERT_NE(rule, nullptr);
+  EXPECT_EQ(rule->kind, CalleeKind::kBounded);
+}
+
 TEST_F(RulesTest, EachExportedFunctionHasAClass) {
   for (const Library& library : harness::AllLibraries()) {
     for (const char* file : library.files) ExpectClasses(library, file);

@@ -1,8 +1,6 @@
-// A correct set beside many unflushed hints that recovery reads and may lose.
-// build:
-// run: fuzz --threads 1 --seconds 1 --pool-size 8M
-// expect: 0
-// with -DFIXED: 0
+// A correct set beside many hints that recovery reads. Unless they are flushed, a crash may lose
+// any of them, so one scenario is very slow to judge. A search should still end at its --seconds.
+
 #include <crashline/crashline.h>
 #include <immintrin.h>
 
@@ -10,15 +8,14 @@ constexpr int kBuckets = 100000;
 
 namespace {
 
+template <bool kFlushes>
 class Buckets {
  public:
   void Create(crashline::Pool pool) {
     table_ = reinterpret_cast<Bucket*>(pool.data());
     for (int i = 0; i < kBuckets; ++i) {
       table_[i].hint = 1;
-#ifdef FIXED  // Not needed for correctness; it only leaves fewer lines in doubt.
-      _mm_clflush(&table_[i]);
-#endif
+      if (kFlushes) _mm_clflush(&table_[i]);
     }
     _mm_sfence();
   }
@@ -43,6 +40,7 @@ class Buckets {
   Bucket* table_ = nullptr;
   uint64_t hints_ = 0;
 };
-CRASHLINE_TARGET("seconds-overrun", Buckets, crashline::SetSpec);
+CRASHLINE_TARGET("many-hints/unflushed", Buckets<false>, crashline::SetSpec);
+CRASHLINE_TARGET("many-hints/flushed", Buckets<true>, crashline::SetSpec);
 
 }  // namespace

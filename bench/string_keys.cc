@@ -1,9 +1,5 @@
-// A correct set of string keys, hashed by std::hash; -DFIXED only swaps in an inline hash, and
-// should be no faster.
-//
-// run: fuzz --prefill 200 --runs 200
-// expect: 0
-// with -DFIXED: 0
+// A correct set of string keys. Hashing them with std::hash, a call of the C++ library, should cost
+// no more than hashing them inline.
 
 #include <crashline/crashline.h>
 #include <immintrin.h>
@@ -20,6 +16,7 @@ struct alignas(16) Slot {
   volatile bool full;
 };
 
+template <bool kUsesLibrary>
 class Names {
  public:
   void Create(crashline::Pool pool) { slots_ = static_cast<Slot*>(pool.data()); }
@@ -29,13 +26,10 @@ class Names {
 
  private:
   static size_t Hash(std::string_view text) {
-#ifdef FIXED
+    if (kUsesLibrary) return std::hash<std::string_view>()(text);
     size_t hash = 0;
     for (char c : text) hash = hash * 1000003 + c;
     return hash;
-#else
-    return std::hash<std::string_view>()(text);
-#endif
   }
   bool Visit(uint64_t key, bool add) {
     char text[15] = "k";
@@ -55,6 +49,7 @@ class Names {
   std::mutex lock_;
 };
 
-CRASHLINE_TARGET("string-keys-slow", Names, crashline::SetSpec);
+CRASHLINE_TARGET("string-keys/library", Names<true>, crashline::SetSpec);
+CRASHLINE_TARGET("string-keys/inline", Names<false>, crashline::SetSpec);
 
 }  // namespace

@@ -1,9 +1,5 @@
-// A correct set picks a per-thread slot with std::hash of the thread id, which is a pure function;
-// -DFIXED only avoids that call.
-//
-// run: fuzz --runs 5000
-// expect: 0
-// with -DFIXED: 0
+// A correct set with a counter for each thread. Picking it by std::hash of the thread's id, a call
+// of the C++ library, should cost no more than picking it by the thread's index.
 
 #include <crashline/crashline.h>
 #include <immintrin.h>
@@ -16,6 +12,7 @@ struct Top {
   uint64_t present[8];
 };
 
+template <bool kHashes>
 class Flags {
  public:
   void Create(crashline::Pool pool) { top_ = pool.Root<Top>(); }
@@ -34,18 +31,17 @@ class Flags {
 
  private:
   static size_t Slot() {
-#ifdef FIXED
+    if (kHashes) return std::hash<std::thread::id>()(std::this_thread::get_id()) % 8;
     return crashline::ThreadIndex() % 8;
-#else
-    return std::hash<std::thread::id>()(std::this_thread::get_id()) % 8;
-#endif
   }
   Top* top_ = nullptr;
   uint64_t calls_[8] = {};
   std::mutex mutex_;
 };
 
-CRASHLINE_TARGET("thread-id-hash-is-slow", Flags, crashline::SetSpec,
+CRASHLINE_TARGET("thread-slots/hash", Flags<true>, crashline::SetSpec,
+                 crashline::Options().HeapIsPool());
+CRASHLINE_TARGET("thread-slots/index", Flags<false>, crashline::SetSpec,
                  crashline::Options().HeapIsPool());
 
 }  // namespace
