@@ -33,6 +33,7 @@ configure_file(../cmake/page_assets.h.in generated/page_assets.h @ONLY)
 foreach(main main libfuzzer_main)
   add_library(crashline_${main} STATIC ${main}.cc)
   target_link_libraries(crashline_${main} PRIVATE crashline_fuzz)
+  crashline_share_precompiled(crashline_${main})
 endforeach()
 
 configure_file(../cmake/compiler_config.h.in generated/compiler_config.h @ONLY)
