@@ -110,7 +110,7 @@ class ScenarioParser {
     warm_up.seed = read("seed", "a seed", UINT64_MAX);
     if (warm_up.span < std::max(warm_up.inserts, 1U))
       reader_.Fail("a warm-up needs at least one key, and one for each insert");
-    if (warm_up.deletes != 0 && !harness::CanEmpty(target_))
+    if (warm_up.deletes != 0 && !target_.roles().remove)
       reader_.Fail("the warm-up deletes, which the target ", Quote(target_.name()),
                    " does not offer");
   }

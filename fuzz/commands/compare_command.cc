@@ -41,13 +41,16 @@ absl::Status ApplyChanges(absl::string_view changes, harness::Settings& settings
   return absl::OkStatus();
 }
 
+// All such targets are measured with the same mixes of calls.
+bool HoldsKeys(const harness::Target& target) { return target.usage().membership() != nullptr; }
+
 std::vector<std::string> TargetsToCompare(const Options& options) {
   if (options.operands.empty()) return {""};
   if (options.operands != std::vector<std::string>{"set"} || harness::FindTarget("set").ok())
     return options.operands;
   std::vector<std::string> names;
   for (const harness::Target* target : harness::AllTargets()) {
-    if (target->is_keyed()) names.emplace_back(target->name());
+    if (HoldsKeys(*target)) names.emplace_back(target->name());
   }
   return names.empty() ? options.operands : names;
 }
@@ -59,7 +62,7 @@ absl::StatusOr<std::vector<PlacementRow>> ChooseRows(const Options& options) {
     ASSIGN_OR_RETURN(const harness::Settings settings, SettingsFor(options, name));
     const harness::Target& first = *(rows.empty() ? settings : rows[0].settings).target;
     if (settings.target->spec().name() != first.spec().name() &&
-        !(settings.target->is_keyed() && first.is_keyed())) {
+        !(HoldsKeys(*settings.target) && HoldsKeys(first))) {
       return BadInput("'", first.name(), "' is a ", first.spec().name(), " and '", name, "' is a ",
                       settings.target->spec().name(), "; compare targets with one specification");
     }
@@ -114,7 +117,7 @@ absl::Status Measure(const Invocation& invocation, TrialPlan plan, PlacementRow&
     row.path = SaveOrPrint(invocation, row.settings, trial.finding->scenario, "");
     row.failing_calls = trial.finding->scenario.Calls();
   }
-  for (size_t mix = row.settings.target->is_keyed() ? 0 : kFirstRealMix; mix < kMixes.size();
+  for (size_t mix = HoldsKeys(*row.settings.target) ? 0 : kFirstRealMix; mix < kMixes.size();
        ++mix) {
     ASSIGN_OR_RETURN(row.costs[mix],
                      MeasureCost(row.settings, kMixes[mix].second, invocation.options.seed));

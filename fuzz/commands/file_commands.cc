@@ -11,7 +11,6 @@
 #include "fuzz/report/history_report.h"
 #include "fuzz/report/table.h"
 #include "oracles/specs/builtin_specs.h"
-#include "oracles/specs/key_value.h"
 #include "shadow_pm/litmus/litmus.h"
 
 namespace crashline::fuzz {
@@ -105,16 +104,14 @@ CommandResult RunCheck(const Invocation& invocation) {
   if (options.spec.empty())
     return BadInput("check needs --spec set, map, queue, synced-queue, register or kv");
   EndAtOnceIfInterrupted();
-  ASSIGN_OR_RETURN(const oracle::Spec* spec, oracle::FindSpec(options.spec));
+  ASSIGN_OR_RETURN(const oracle::Vocabulary* vocabulary, oracle::FindVocabulary(options.spec));
   ASSIGN_OR_RETURN(const oracle::Criterion criterion,
                    oracle::FindCriterion(options.criterion.value_or("durable")));
   ASSIGN_OR_RETURN(const std::string text, ReadText(options.operands[0], oracle::kMaxHistoryBytes));
-  absl::StatusOr<oracle::RecordedHistory> history = oracle::ParseHistory(text, *spec);
-  const std::unique_ptr<oracle::Spec> with_texts =
-      history.ok() && spec == &oracle::KeyValue() ? oracle::KeyValueFor(*history) : nullptr;
-  if (with_texts != nullptr) spec = with_texts.get();
-  const auto refusal =
-      history.ok() ? oracle::Check(*spec, criterion, history->events) : history.status();
+  absl::StatusOr<oracle::RecordedHistory> history = oracle::ParseHistory(text, *vocabulary);
+  if (!history.ok()) return Undecided(invocation, history.status());
+  const std::shared_ptr<const oracle::Spec> spec = history->SpecFor(*vocabulary);
+  const auto refusal = oracle::Check(*spec, criterion, history->events);
   if (!refusal.ok()) return Undecided(invocation, refusal.status());
 
   invocation.json["events"] = history->events.size();

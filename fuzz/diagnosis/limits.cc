@@ -2,7 +2,6 @@
 
 #include "absl/strings/str_cat.h"
 #include "harness/scenario/names.h"
-#include "oracles/specs/builtin_specs.h"
 
 namespace crashline::fuzz {
 namespace {
@@ -36,8 +35,7 @@ Scenario WithoutCrashes(Scenario scenario) {
 
 // In another order, the inserts might all come before a delete makes room.
 Scenario WithoutRemovals(const harness::Target& target, Scenario scenario) {
-  if (!harness::CanEmpty(target)) return scenario;
-  const uint32_t removal = harness::RemovalOf(target);
+  const std::optional<uint32_t> removal = target.roles().remove;
   for (Era& era : scenario.eras)
     std::erase_if(era.workload[0],
                   [removal](const Call& call) { return call.operation == removal; });

@@ -8,7 +8,6 @@
 #include "absl/strings/str_join.h"
 #include "fuzz/diagnosis/diagnosis.h"
 #include "harness/scenario/names.h"
-#include "oracles/specs/builtin_specs.h"
 
 namespace crashline::fuzz {
 namespace {
@@ -53,22 +52,14 @@ std::string DescribeStop(const Story& story) {
       stop.place == nullptr ? "" : absl::StrCat(position, harness::Where(stop.place)));
 }
 
-bool Adds(const Call& call) {
-  return call.operation == oracle::kInsert || call.operation == oracle::kPut;
-}
-
 bool SaysYes(Result result) {
   return result.kind() == Result::Kind::kNumber || result == Result::Bool(true);
 }
 
-bool LeavesKeyPresent(const oracle::Completed& completed) {
-  return Adds(completed.call) ||
-         (completed.call.operation != oracle::kDelete && SaysYes(completed.result));
-}
-
 // What was done with a key before the probe.
 struct KeyPast {
-  KeyPast(const harness::Settings& settings, const Story& story, uint64_t key) {
+  KeyPast(const harness::Settings& settings, const Story& story, uint64_t key)
+      : membership(*settings.target->usage().membership()) {
     if (key % 2 == 0 && key / 2 - 1 < static_cast<uint64_t>(settings.prefill))
       origin = "it was prefilled";
     const harness::WarmUp& warm_up = story.finding.scenario.warm_up;
@@ -88,9 +79,20 @@ struct KeyPast {
     if (event.kind == Event::Kind::kReturn) returned.push_back({event.call, event.result});
     if (event.kind != Event::Kind::kInvoke) return;
     was_added |= Adds(event.call);
-    was_deleted |= event.call.operation == oracle::kDelete;
+    was_deleted |= event.call.operation == membership.removing;
   }
 
+  // A trace also has calls that stand for Members() and Invariant().
+  bool Adds(const Call& call) const {
+    return call.operation < membership.adding.size() && membership.adding[call.operation];
+  }
+
+  bool LeavesKeyPresent(const oracle::Completed& completed) const {
+    return Adds(completed.call) ||
+           (completed.call.operation != membership.removing && SaysYes(completed.result));
+  }
+
+  const oracle::Membership& membership;
   const char* origin = nullptr;  // If it was there before the first era.
   bool was_deleted_in_warm_up = false;
   bool was_added = false;
@@ -105,7 +107,7 @@ std::string DescribeKey(const harness::Settings& settings, const Story& story) {
   const auto [call, result] = finding.refused;
   const uint64_t key = call.args[0];
   const KeyPast past(settings, story, key);
-  const bool is_there = SaysYes(result) != Adds(call);
+  const bool is_there = SaysYes(result) != past.Adds(call);
   const bool has_wrong_value =
       result.kind() == Result::Kind::kNumber && std::ranges::any_of(finding.allowed, SaysYes);
   const std::string state =
@@ -116,8 +118,8 @@ std::string DescribeKey(const harness::Settings& settings, const Story& story) {
                                                               : " is there");
   const auto witness = std::find_if(
       past.returned.rbegin(), past.returned.rend(), [&](const oracle::Completed& each) {
-        if (!has_wrong_value) return LeavesKeyPresent(each) != is_there;
-        return std::ranges::count(finding.allowed, Adds(each.call)
+        if (!has_wrong_value) return past.LeavesKeyPresent(each) != is_there;
+        return std::ranges::count(finding.allowed, past.Adds(each.call)
                                                        ? Result::Number(each.call.args[1])
                                                        : each.result) != 0;
       });
@@ -150,8 +152,7 @@ std::string DescribeCutOff(const oracle::Spec& spec, const Story& story) {
       if (step.event.kind == Event::Kind::kReturn) running.erase(step.event.thread);
     }
     for (const auto& [thread, call] : running) {
-      if (!spec.OnlyReads(call, Result()) &&
-          (!spec.partitioned() || call.args[0] == story.finding.refused.call.args[0]))
+      if (!spec.OnlyReads(call, Result()) && spec.MayInterfere(call, story.finding.refused.call))
         calls.insert(spec.Describe(call));
     }
   }
@@ -162,22 +163,22 @@ std::string DescribeCutOff(const oracle::Spec& spec, const Story& story) {
 std::string DescribeResult(const harness::Settings& settings, const Story& story, bool is_late) {
   const Finding& finding = story.finding;
   const oracle::Spec& spec = settings.target->spec();
-  const bool is_keyed = settings.target->is_keyed();
+  const bool holds_keys = spec.usage().membership() != nullptr;
   // The probe's last answer that bears on the refused one.
   std::string before;
   bool has_changed_others = false;
   for (const oracle::Completed& earlier : finding.earlier_answers) {
     const bool changes = !spec.OnlyReads(earlier.call, earlier.result);
-    if (spec.partitioned() && earlier.call.args[0] != finding.refused.call.args[0]) {
+    if (!spec.MayInterfere(earlier.call, finding.refused.call)) {
       has_changed_others |= changes;
-    } else if (changes || is_keyed) {
+    } else if (changes || holds_keys) {
       before = Returned(spec, earlier);
       has_changed_others = false;
     }
   }
   if (finding.listed) before = Listed(*finding.listed);
   const bool in_probe = finding.phase == Phase::kAfterCrash || finding.phase == Phase::kLiveProbe;
-  if (in_probe && is_keyed && !is_late && before.empty() && !has_changed_others) {
+  if (in_probe && holds_keys && !is_late && before.empty() && !has_changed_others) {
     if (std::string sentence = DescribeKey(settings, story); !sentence.empty()) return sentence;
   }
   return absl::StrCat(

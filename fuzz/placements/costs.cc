@@ -18,7 +18,6 @@
 #include "harness/runtime/site_list.h"
 #include "harness/scenario/deadline.h"
 #include "harness/scenario/workloads.h"
-#include "oracles/specs/builtin_specs.h"
 
 namespace crashline::fuzz {
 namespace {
@@ -108,7 +107,7 @@ class CallMix {
 
   std::vector<Call> WarmUp() {
     std::vector<Call> calls;
-    for (uint64_t group = 0; group < kGroups && target_.is_keyed(); ++group)
+    for (uint64_t group = 0; group < kGroups && has_keys_; ++group)
       calls.push_back(Add(4 * group + 4));
     return calls;
   }
@@ -126,32 +125,30 @@ class CallMix {
   Call With(uint32_t operation, uint64_t key) {
     return harness::CallWith(target_.spec(), operation, key, ++values_ * 2 + thread_);
   }
-  Call Add(uint64_t key) {
-    return With(target_.Offers(oracle::kInsert) ? oracle::kInsert : oracle::kPut, key);
-  }
+  Call Add(uint64_t key) { return With(roles_.add, key); }
 
   Call Next(bool reads) {
-    if (!target_.is_keyed()) {
+    if (!has_keys_) {
       const std::vector<uint32_t> offered = target_.OfferedOperations();
       return With(offered[random_.Below(offered.size())], 1 + random_.Below(4));
     }
     const uint64_t group = random_.Below(kGroups);
-    const bool can_delete = target_.Offers(oracle::kDelete);
+    const bool can_delete = roles_.remove.has_value();
     if (!reads) {
       const uint64_t key = 4 * group + 1 + 2 * static_cast<uint64_t>(thread_);
       return std::exchange(is_present_[group], !is_present_[group]) && can_delete
-                 ? With(oracle::kDelete, key)
+                 ? With(*roles_.remove, key)
                  : Add(key);
     }
     const bool finds = random_.OneIn(2);
     const uint64_t key = 4 * group + (finds ? 4 : 2);
-    for (const uint32_t reader : {oracle::kContains, oracle::kGet}) {
-      if (target_.Offers(reader)) return With(reader, key);
-    }
-    return finds || !can_delete ? Add(4 * group + 4) : With(oracle::kDelete, key);
+    if (roles_.look) return With(*roles_.look, key);
+    return finds || !can_delete ? Add(4 * group + 4) : With(*roles_.remove, key);
   }
 
   const harness::Target& target_;
+  oracle::Roles roles_ = target_.roles();
+  bool has_keys_ = target_.usage().membership() != nullptr;
   int read_percent_;
   int thread_;
   Random random_;

@@ -173,7 +173,7 @@ std::vector<TimelineRow> EndingRows(const Diagnosis& diagnosis) {
   };
   // An update of any key may be what did the damage.
   for (const oracle::Completed& earlier : finding.earlier_answers) {
-    if (!spec.partitioned() || earlier.call.args[0] == finding.refused.call.args[0] ||
+    if (spec.MayInterfere(earlier.call, finding.refused.call) ||
         !spec.OnlyReads(earlier.call, earlier.result))
       add(Kind::kCall, answer(earlier));
   }

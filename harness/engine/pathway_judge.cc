@@ -4,7 +4,6 @@
 
 #include "absl/strings/str_cat.h"
 #include "harness/scenario/workloads.h"
-#include "oracles/specs/builtin_specs.h"
 
 namespace crashline::harness {
 namespace {
@@ -185,7 +184,7 @@ Abstraction PathwayJudge::Abstract(Members& members) const {
       }) != members.end())
     return std::nullopt;
   for (const auto& [key, value] : members) {
-    const uint64_t word = &spec == &oracle::Set() ? 0 : value;
+    const uint64_t word = spec.keeps_values() ? value : 0;
     if (oracle::State{word} != spec.Initial()) state.insert(state.end(), {key, 1, word});
   }
   return state;

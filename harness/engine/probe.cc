@@ -2,21 +2,20 @@
 
 #include <algorithm>
 
+#include "base/assertions.h"
 #include "harness/process/process.h"
 #include "harness/scenario/workloads.h"
-#include "oracles/specs/builtin_specs.h"
 
 namespace crashline::harness {
 namespace {
 
-// Apart from each other and from a workload's values, which count up from 1.
+// The prefill's values lie far above those of a workload, which count up from 1.
 constexpr uint64_t kPrefillValues = 1'000'000;
-constexpr uint64_t kProbeValues = 500'000'000;
 // Beyond this, only keys that are known to be in play are probed.
 constexpr int kMaxKeyRange = 64;
 // A queue that gives more than this was refused by the oracle long before.
-constexpr int kMaxDequeues = 4096;
-// So few keys of a warm-up are always swept.
+constexpr int kMaxRepeats = 4096;
+// If a warm-up has no more keys than this, every probe looks at them all.
 constexpr uint32_t kFewKeys = 32;
 
 Members* collected_members = nullptr;
@@ -26,7 +25,7 @@ void SortOut(std::vector<uint64_t>& keys) {
   keys.erase(std::unique(keys.begin(), keys.end()), keys.end());
 }
 
-// What goes round each call: anywhere, and in a quick run that nobody observes.
+// Brackets tell the process that a call begins and ends. These work in any run.
 struct AnyBrackets {
   void Begin(const Call& call) const {
     if (process != nullptr) process->BeginCall(call);
@@ -38,6 +37,7 @@ struct AnyBrackets {
   Process* process;
 };
 
+// These are quicker, for a run that is neither logged nor observed.
 struct UnseenBrackets {
   void Begin(const Call& /*call*/) const { process.BeginUnseenCall(); }
   void End(const Call& /*call*/, Result /*result*/) const { process.foreign().LeaveIfRunning(); }
@@ -55,8 +55,7 @@ extern "C" void crashline_rt_member(uint64_t key, uint64_t value) {
 
 Call PrefillCall(const Target& target, int index) {
   const uint64_t key = 2 * (static_cast<uint64_t>(index) + 1);
-  return CallWith(target.spec(), target.Offers(0) ? oracle::kInsert : oracle::kPut, key,
-                  kPrefillValues + key);
+  return CallWith(target.spec(), target.roles().add, key, kPrefillValues + key);
 }
 
 void Probe::Plan(const ProbeShape& shape, const std::vector<Era>& eras, const WarmUp& warm_up) {
@@ -76,7 +75,7 @@ void Probe::Plan(const ProbeShape& shape, const std::vector<Era>& eras, const Wa
   }
   SortOut(keys);
   const bool is_whole = shape.sweeps || (warm_up.inserts <= kFewKeys && !shape.skips_prefill);
-  if (!plan_.empty() && keys == keys_ && shape.depth == depth_ && is_whole == is_whole_ &&
+  if (!plan_.calls.empty() && keys == keys_ && shape.depth == depth_ && is_whole == is_whole_ &&
       warm_up == warm_up_)
     return;
 
@@ -100,76 +99,29 @@ void Probe::PlanCalls() {
       seen_keys_.push_back(warm_up_.KeyOfRank(warm_up_.RankAt(index)));
     SortOut(seen_keys_);
   }
-  plan_.clear();
   answer_count_ = 0;
-  first_fill_ = end_of_fill_ = 0;
-  first_change_ = SIZE_MAX;
-  if (target_.is_keyed()) return PlanKeyed();
-  if (!target_.is_queue()) return PlanUserSpec();
-  dequeues_ = true;
-  plan_ = {{oracle::kDequeue, {}}};
-  if (depth_ != ProbeDepth::kLook)
-    plan_.insert(plan_.end(), {{oracle::kEnqueue, {kProbeValues}}, {oracle::kDequeue, {}}});
-}
-
-void Probe::PlanKeyed() {
-  const auto first_offered = [this](std::initializer_list<uint32_t> operations) {
-    return *std::find_if(operations.begin(), operations.end(),
-                         [this](uint32_t operation) { return target_.Offers(operation); });
-  };
-  const auto look = [this](uint32_t operation) {
-    if (functions_.members != nullptr && is_whole_) plan_.push_back({kMembersOperation, {}});
-    AddForEachKey(operation, seen_keys_);
-  };
-  using enum oracle::KeyedOperation;
-  const uint32_t reader = first_offered({kGet, kContains, kDelete, kInsert, kPut});
-  const uint32_t adder = first_offered({kInsert, kPut});
-  look(reader);
-  if (depth_ == ProbeDepth::kLook) return;
-  first_change_ = plan_.size();
-  if (depth_ == ProbeDepth::kFill && (reader == kGet || reader == kContains)) {
-    first_look_ = plan_.size() - seen_keys_.size();
-    first_fill_ = plan_.size();
-    for (const uint64_t key : keys_)
-      plan_.push_back(CallWith(target_.spec(), adder, key, 2 * kProbeValues + key));
-    end_of_fill_ = plan_.size();
-    look(reader);
-  }
-  if (target_.Offers(kDelete) && reader != kDelete) AddForEachKey(kDelete, keys_);
-  look(target_.Offers(kContains) ? kContains : reader);
-  AddForEachKey(adder, keys_);
-  look(reader);
+  plan_.calls.clear();
+  plan_ = {.calls = std::move(plan_.calls)};
+  target_.usage().PlanProbe({.offered = target_.offered(),
+                             .keys = keys_,
+                             .seen_keys = seen_keys_,
+                             .lists_members = functions_.members != nullptr && is_whole_,
+                             .updates = depth_ != ProbeDepth::kLook,
+                             .fills = depth_ == ProbeDepth::kFill},
+                            plan_);
+  // IsWanted finds the answer to a first look by its step, so no earlier step may be repeated or
+  // left out.
+  CRASHLINE_ASSERT(plan_.end_of_fill == 0 ||
+                   (!plan_.repeated && plan_.first_look + seen_keys_.size() <= plan_.first_fill));
 }
 
 bool Probe::IsWanted(size_t step) const {
   const size_t index =
       seen_keys_.size() == keys_.size()
-          ? step - first_fill_
-          : std::ranges::lower_bound(seen_keys_, plan_[step].args[0]) - seen_keys_.begin();
-  const Result first = answers_[first_look_ + index].result;
+          ? step - plan_.first_fill
+          : std::ranges::lower_bound(seen_keys_, plan_.calls[step].args[0]) - seen_keys_.begin();
+  const Result first = answers_[plan_.first_look + index].result;
   return first == Result::Null() || first == Result::Bool(false);
-}
-
-void Probe::PlanUserSpec() {
-  if (functions_.spec.probe != nullptr) return functions_.spec.probe(&seen_keys_, &plan_);
-  // First the calls that take no new value, as those are likelier to only look.
-  const absl::Span<const Operation> operations = target_.spec().operations();
-  for (const bool with_values : {false, true}) {
-    for (uint32_t index = operations.size(); index-- > 0;) {
-      const Operation& operation = operations[index];
-      if ((operation.first == Argument::kValue || operation.second == Argument::kValue) !=
-          with_values)
-        continue;
-      operation.first == Argument::kKey
-          ? AddForEachKey(index, seen_keys_)
-          : plan_.push_back(CallWith(target_.spec(), index, 1, kProbeValues));
-    }
-  }
-}
-
-void Probe::AddForEachKey(uint32_t operation, const std::vector<uint64_t>& keys) {
-  for (const uint64_t key : keys)
-    plan_.push_back(CallWith(target_.spec(), operation, key, kProbeValues + key));
 }
 
 bool Probe::Begin(void* object, bool checks_invariant) {
@@ -180,16 +132,16 @@ bool Probe::Begin(void* object, bool checks_invariant) {
   if (checks_invariant && is_whole_ && functions_.invariant != nullptr &&
       Ask(object, {kInvariantOperation, {}}, AnyBrackets{Process::current()}).value() == 0)
     return false;
-  Take(object, 0, std::min(first_change_, plan_.size()));
+  Take(object, 0, std::min(plan_.first_change, plan_.calls.size()));
   return true;
 }
 
 void Probe::Take(void* object, size_t first, size_t end) {
   Process* process = Process::current();
   const size_t members = members_.size();
-  if (answers_.size() < plan_.size()) answers_.resize(plan_.size());
-  if (dequeues_) {
-    TakeWithDequeues(object);
+  if (answers_.size() < plan_.calls.size()) answers_.resize(plan_.calls.size());
+  if (plan_.repeated) {
+    TakeWithRepeats(object);
   } else if (process == nullptr || process->is_logged() || process->is_observed()) {
     TakeSteps(object, first, end, AnyBrackets{process});
   } else {
@@ -203,11 +155,11 @@ void Probe::Take(void* object, size_t first, size_t end) {
 
 template <typename Brackets>
 void Probe::TakeSteps(void* object, size_t first, size_t end, Brackets brackets) {
-  const Call* const plan = plan_.data();
+  const Call* const plan = plan_.calls.data();
   Answer* next = answers_.data() + answer_count_;
   uint64_t hash = hash_;
   for (size_t step = first; step < end; ++step) {
-    if (step < end_of_fill_ && step >= first_fill_ && !IsWanted(step)) continue;
+    if (step < plan_.end_of_fill && step >= plan_.first_fill && !IsWanted(step)) continue;
     const Result result = Ask(object, plan[step], brackets);
     next->call = &plan[step];
     next++->result = result;
@@ -219,11 +171,11 @@ void Probe::TakeSteps(void* object, size_t first, size_t end, Brackets brackets)
   hash_ = hash;
 }
 
-// Each dequeue of the plan is repeated until the queue is empty.
-void Probe::TakeWithDequeues(void* object) {
-  const size_t most = size_t{kMaxDequeues} + prefill_ + warm_up_.inserts;
-  for (size_t step = 0; step < plan_.size(); ++step) {
-    size_t left = plan_[step].operation == oracle::kDequeue ? most : 0;
+// This is how a queue is emptied: each dequeue of the plan is repeated until it finds nothing.
+void Probe::TakeWithRepeats(void* object) {
+  const size_t most = size_t{kMaxRepeats} + prefill_ + warm_up_.inserts;
+  for (size_t step = 0; step < plan_.calls.size(); ++step) {
+    size_t left = plan_.calls[step].operation == plan_.repeated ? most : 0;
     do {
       if (answers_.size() == answer_count_) answers_.resize(2 * answer_count_);
       TakeSteps(object, step, step + 1, AnyBrackets{Process::current()});
@@ -249,7 +201,6 @@ template <typename Brackets>
 
 void Probe::AppendAnswers(std::vector<oracle::Completed>& answers,
                           std::vector<bool>* is_from_members) const {
-  const bool has_values = functions_.members_have_values && &target_.spec() == &oracle::Map();
   auto listed = members_.begin();
   // In place: copying a temporary would stall on the stores that built it.
   const auto add = [&answers](uint32_t operation, uint64_t first, uint64_t second, Result result) {
@@ -264,18 +215,21 @@ void Probe::AppendAnswers(std::vector<oracle::Completed>& answers,
     if (call.operation != kMembersOperation) {
       add(call.operation, call.args[0], call.args[1], answer.result);
     } else {
+      const oracle::Membership* membership = target_.usage().membership();
+      CRASHLINE_ASSERT(membership != nullptr);
+      const bool has_values = functions_.members_have_values && membership->get;
       const auto first =
           std::exchange(listed, members_.begin() + static_cast<ptrdiff_t>(answer.result.value()));
       listed_keys_.Clear();
       for (auto member = first; member != listed; ++member) {
         // A second entry for a key may be one that no call ever sees.
         if (!listed_keys_.Add(Mix(member->first)).second) continue;
-        add(has_values ? oracle::kGet : oracle::kContains, member->first, 0,
+        add(has_values ? *membership->get : membership->contains, member->first, 0,
             has_values ? Result::Number(member->second) : Result::Bool(true));
       }
       for (const uint64_t key : seen_keys_) {
         if (listed_keys_.Find(Mix(key)) == nullptr)
-          add(oracle::kContains, key, 0, Result::Bool(false));
+          add(membership->contains, key, 0, Result::Bool(false));
       }
     }
     if (is_from_members != nullptr)

@@ -18,8 +18,8 @@ using Members = std::vector<std::pair<uint64_t, uint64_t>>;
 void CollectMembersInto(Members* members);
 
 // In a trace, these stand for Members() and Invariant().
-inline constexpr uint32_t kMembersOperation = UINT32_MAX;
-inline constexpr uint32_t kInvariantOperation = UINT32_MAX - 1;
+using oracle::kMembersOperation;
+inline constexpr uint32_t kInvariantOperation = kMembersOperation - 1;
 
 // The set-up calls of --prefill. They use the even keys, so that a workload
 // meets both present and absent ones.
@@ -43,10 +43,10 @@ class Probe {
   }
   // The same in two parts. The second, if there is one, is what follows the first look at all keys.
   bool Begin(void* object, bool checks_invariant);
-  bool has_second_part() const { return first_change_ < plan_.size(); }
-  void Finish(void* object) { Take(object, first_change_, plan_.size()); }
+  bool has_second_part() const { return plan_.first_change < plan_.calls.size(); }
+  void Finish(void* object) { Take(object, plan_.first_change, plan_.calls.size()); }
 
-  // Of the last run's answers.
+  // A hash of the last run's answers.
   uint64_t hash() const { return hash_; }
   // The answers as calls. What Members() lists is put as a call for each key,
   // and marked in `is_from_members`.
@@ -60,14 +60,11 @@ class Probe {
   };
 
   void PlanCalls();
-  void PlanKeyed();
-  void PlanUserSpec();
-  void AddForEachKey(uint32_t operation, const std::vector<uint64_t>& keys);
   bool IsWanted(size_t step) const;
   void Take(void* object, size_t first, size_t end);
   template <typename Brackets>
   void TakeSteps(void* object, size_t first, size_t end, Brackets brackets);
-  void TakeWithDequeues(void* object);
+  void TakeWithRepeats(void* object);
   template <typename Brackets>
   Result Ask(void* object, const Call& call, Brackets brackets);
 
@@ -81,20 +78,14 @@ class Probe {
   bool is_whole_ = true;
   std::vector<uint64_t> keys_;       // Sorted.
   std::vector<uint64_t> seen_keys_;  // Those, and the ones that it only looks at.
-  std::vector<Call> plan_;
-  // Steps of the plan: the first look at a key, and the inserts that only absent keys get.
-  size_t first_look_ = 0;
-  size_t first_fill_ = 0;
-  size_t end_of_fill_ = 0;
-  size_t first_change_ = SIZE_MAX;  // Where the second part begins.
-  bool dequeues_ = false;
+  oracle::ProbePlan plan_;
 
   // The answer to a Members() is where its list ends in members_.
   std::vector<Answer> answers_;
-  size_t answer_count_ = 0;  // The others are left over.
+  size_t answer_count_ = 0;  // Entries beyond it are left over from earlier runs.
   Members members_;
   uint64_t hash_ = 0;
-  mutable StampedTable<bool> listed_keys_;  // Mixed, which loses nothing.
+  mutable StampedTable<bool> listed_keys_;  // By Mix(key), which is one to one.
 };
 
 }  // namespace crashline::harness

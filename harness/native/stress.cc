@@ -22,7 +22,6 @@
 #include "harness/process/memory/address_space.h"
 #include "harness/scenario/deadline.h"
 #include "harness/scenario/workloads.h"
-#include "oracles/specs/builtin_specs.h"
 
 namespace crashline::harness {
 namespace {
@@ -285,13 +284,16 @@ class Stresser {
             absl::FunctionRef<void()> ask_for_kill) const {
     const Bounds& bounds = options_.bounds;
     Random random(Mix(seed, thread));
-    const bool is_queue = &target_.spec() == &oracle::Queue();
+    const oracle::Roles roles = target_.roles();
     // A queue is filled and emptied in turns, so that `keys` bounds its length.
     const int burst =
         1 + static_cast<int>(seed % std::clamp(bounds.keys / bounds.threads, 1, kMaxBurst));
     for (int index = thread; index < bounds.calls; index += bounds.threads) {
       const Call drawn = RandomCall(target_, bounds.keys, random);
-      const uint32_t operation = is_queue ? index / bounds.threads / burst % 2 : drawn.operation;
+      const bool fills = index / bounds.threads / burst % 2 == 0;
+      const uint32_t operation = !target_.spec().is_fifo() ? drawn.operation
+                                 : fills                   ? roles.add
+                                                           : *roles.remove;
       Call call = CallWith(
           target_.spec(), operation, drawn.args[0],
           uint64_t{1} + index + static_cast<uint64_t>(result_.counts.kills) * bounds.calls);

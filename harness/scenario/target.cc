@@ -6,12 +6,27 @@
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
+#include "base/assertions.h"
 #include "harness/scenario/names.h"
 #include "harness/scenario/sections.h"
 #include "oracles/specs/builtin_specs.h"
 
 namespace crashline::harness {
 namespace {
+
+// The user's specification may plan its own probes.
+class UserUsage final : public oracle::Usage {
+ public:
+  UserUsage(const oracle::Spec& spec, const internal::SpecInfo& info) : Usage(spec), info_(info) {}
+
+  void PlanProbe(const oracle::ProbeRequest& request, oracle::ProbePlan& plan) const override {
+    if (info_.probe == nullptr) return Usage::PlanProbe(request, plan);
+    info_.probe(&request.seen_keys, &plan.calls);
+  }
+
+ private:
+  const internal::SpecInfo& info_;
+};
 
 class UserSpec final : public oracle::Spec {
  public:
@@ -22,6 +37,7 @@ class UserSpec final : public oracle::Spec {
   absl::string_view name() const override { return name_; }
   absl::Span<const Operation> operations() const override { return operations_; }
   bool partitioned() const override { return info_.partitioned; }
+  const oracle::Usage& usage() const override { return usage_; }
 
   oracle::State Initial() const override {
     info_.initial(&words_);
@@ -38,6 +54,7 @@ class UserSpec final : public oracle::Spec {
  private:
   const char* name_;
   internal::SpecInfo info_;
+  UserUsage usage_{*this, info_};
   std::vector<Operation> operations_;
   mutable std::vector<uint64_t> words_;
 };
@@ -49,16 +66,19 @@ std::vector<const Target*>& Registry() {
 
 }  // namespace
 
-const oracle::Spec& Target::spec() const {
-  if (info_.spec.apply == nullptr) return **oracle::FindSpec(info_.spec_name);
-  if (user_spec_ == nullptr) user_spec_ = std::make_unique<UserSpec>(info_.spec_name, info_.spec);
-  return *user_spec_;
+Target::Target(const internal::TargetInfo& info) : info_(info) {
+  static_assert(oracle::OperationSet().size() == internal::kMaxOperations);
+  for (size_t index = 0; index < offered_.size(); ++index)
+    offered_[index] = info.calls[index] != nullptr;
 }
 
-bool Target::is_keyed() const { return &spec() == &oracle::Set() || &spec() == &oracle::Map(); }
-
-bool Target::is_queue() const {
-  return &spec() == &oracle::Queue() || &spec() == &oracle::SyncedQueue();
+const oracle::Spec& Target::spec() const {
+  if (spec_ != nullptr) return *spec_;
+  if (info_.spec.apply != nullptr)
+    user_spec_ = std::make_unique<UserSpec>(info_.spec_name, info_.spec);
+  spec_ = user_spec_ != nullptr ? user_spec_.get() : oracle::FindSpec(info_.spec_name);
+  CRASHLINE_ASSERT(spec_ != nullptr);
+  return *spec_;
 }
 
 std::vector<uint32_t> Target::OfferedOperations() const {
@@ -97,30 +117,7 @@ absl::Status Target::CheckUsable() const {
           "', but no instrumented code has that name; give a function without its class, or "
           "file:line"));
   }
-  if (is_keyed()) {
-    if (!Offers(oracle::kInsert) && !Offers(oracle::kPut))
-      return lacks(&spec() == &oracle::Set() ? "a public Insert(key)"
-                                             : "a public Insert(key, value)");
-    if (OfferedOperations().size() < 2 && info_.members == nullptr)
-      return lacks("a public Contains, Get, Delete or Members");
-  } else if (is_queue()) {
-    if (!Offers(oracle::kEnqueue) || !Offers(oracle::kDequeue))
-      return lacks("a public Enqueue(value) and Dequeue()");
-    if (&spec() == &oracle::SyncedQueue() && !Offers(oracle::kSync))
-      return lacks("a public Sync()");
-  } else {
-    if (!Offers(0)) return lacks("a public Invoke(const crashline::Call&)");
-    if (spec().operations().empty() || spec().operations().size() > internal::kMaxOperations)
-      return lacks("1 to 32 operations");
-    for (const Operation& operation : spec().operations()) {
-      const absl::string_view word = operation.name;
-      if (word.empty() || !std::all_of(word.begin(), word.end(), [](char c) {
-            return absl::ascii_isalnum(c) || c == '_' || c == '-';
-          })) {
-        return lacks("operations named with letters, digits, - and _");
-      }
-    }
-  }
+  if (const char* what = usage().Lacks(offered_, info_.members != nullptr)) return lacks(what);
   return absl::OkStatus();
 }
 

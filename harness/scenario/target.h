@@ -15,18 +15,19 @@ namespace crashline::harness {
 // A structure under test, as CRASHLINE_TARGET offered it.
 class Target {
  public:
-  explicit Target(const internal::TargetInfo& info) : info_(info) {}
+  explicit Target(const internal::TargetInfo& info);
 
   absl::string_view name() const { return info_.name; }
   const internal::TargetInfo& info() const { return info_; }
   const oracle::Spec& spec() const;
-  // Whether the specification is the set or the map.
-  bool is_keyed() const;
-  bool is_queue() const;
+  const oracle::Usage& usage() const { return spec().usage(); }
 
+  // The operations that it has functions for.
+  oracle::OperationSet offered() const { return offered_; }
   bool Offers(uint32_t operation) const {
-    return operation < internal::kMaxOperations && info_.calls[operation] != nullptr;
+    return operation < offered_.size() && offered_[operation];
   }
+  oracle::Roles roles() const { return usage().RolesOf(offered_); }
   std::vector<uint32_t> OfferedOperations() const;
   // Its default. The first kind stands in for one that is unknown, which CheckUsable reports.
   const shadow::Storage& storage() const;
@@ -35,7 +36,9 @@ class Target {
 
  private:
   internal::TargetInfo info_;
-  // Made at first use: at registration the user's statics may not be ready.
+  oracle::OperationSet offered_;
+  // These are set at first use, as the user's statics may not be ready at registration.
+  mutable const oracle::Spec* spec_ = nullptr;
   mutable std::unique_ptr<oracle::Spec> user_spec_;
 };
 

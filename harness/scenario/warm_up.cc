@@ -4,14 +4,14 @@
 #include <bit>
 
 #include "absl/strings/str_cat.h"
+#include "base/assertions.h"
 #include "harness/scenario/workloads.h"
-#include "oracles/specs/builtin_specs.h"
 #include "shadow_pm/mix.h"
 
 namespace crashline::harness {
 namespace {
 
-// Apart from the values of a workload, of the prefill and of a probe.
+// A warm-up's values differ from those of a workload, of the prefill and of a probe.
 constexpr uint64_t kWarmUpValues = 100'000'000;
 constexpr int kRankBits = std::bit_width(2 * WarmUp::kMaxSpan);
 constexpr uint32_t kClusterKeys = 16;
@@ -59,6 +59,7 @@ uint64_t WarmUp::KeyOfRank(uint32_t rank) const {
 }
 
 uint32_t WarmUp::RankAt(uint32_t index) const {
+  CRASHLINE_ASSERT(exists());
   index %= span;
   const uint32_t clusters = span / kClusterKeys;
   if (order == Order::kFalling) index = span - 1 - index;
@@ -71,13 +72,17 @@ uint32_t WarmUp::RankAt(uint32_t index) const {
 uint64_t WarmUp::Widen(uint64_t value) const { return keys == Keys::kSmall ? value : Mix(value); }
 
 Call WarmUp::InsertAt(const Target& target, uint32_t index) const {
-  return CallWith(target.spec(), target.Offers(0) ? oracle::kInsert : oracle::kPut,
-                  KeyOfRank(RankAt(index)), Widen(kWarmUpValues + index));
+  return CallWith(target.spec(), target.roles().add, KeyOfRank(RankAt(index)),
+                  Widen(kWarmUpValues + index));
 }
 
 Call WarmUp::CallAt(const Target& target, uint32_t index) const {
   if (index < inserts) return InsertAt(target, index);
-  return CallWith(target.spec(), RemovalOf(target), KeyOfRank(RankAt(index - inserts)), 0);
+  const oracle::Roles roles = target.roles();
+  // Past the plan's end, only the key is of use.
+  CRASHLINE_ASSERT(roles.remove || index >= calls());
+  return CallWith(target.spec(), roles.remove.value_or(roles.add),
+                  KeyOfRank(RankAt(index - inserts)), 0);
 }
 
 std::string WarmUp::Describe() const {
@@ -86,14 +91,6 @@ std::string WarmUp::Describe() const {
       deletes == 0 ? "" : absl::StrCat(" and ", deletes, deletes == 1 ? " delete" : " deletes"),
       " (", kKeysNames[static_cast<int>(keys)], " keys, ", kOrderNames[static_cast<int>(order)],
       ")");
-}
-
-uint32_t RemovalOf(const Target& target) {
-  return target.is_keyed() ? uint32_t{oracle::kDelete} : uint32_t{oracle::kDequeue};
-}
-
-bool CanEmpty(const Target& target) {
-  return target.is_keyed() ? target.Offers(oracle::kDelete) : target.is_queue();
 }
 
 }  // namespace crashline::harness

@@ -38,14 +38,14 @@ struct WarmUp {
 
   bool exists() const { return span != 0; }
   uint32_t calls() const { return inserts + deletes; }
-  // With only its first calls.
+  // The same warm-up, with only its first calls.
   WarmUp Until(uint32_t calls) const;
   bool Continues(const WarmUp& earlier) const { return Until(earlier.calls()) == earlier; }
 
   // Keys rise with their ranks, which run from 1 to twice the span. It inserts
   // those of even rank, so each has absent neighbours.
   uint64_t KeyOfRank(uint32_t rank) const;
-  // Of the key that its insert number `index` has, or would have.
+  // The rank of the key that its insert number `index` has, or would have.
   uint32_t RankAt(uint32_t index) const;
   // Different numbers give different values, as wide as the keys.
   uint64_t Widen(uint64_t value) const;
@@ -57,11 +57,6 @@ struct WarmUp {
 
   bool operator==(const WarmUp& other) const = default;
 };
-
-// Whether a warm-up can take its keys out again.
-bool CanEmpty(const Target& target);
-// The operation that it then does so with.
-uint32_t RemovalOf(const Target& target);
 
 }  // namespace crashline::harness
 

@@ -10,29 +10,6 @@ namespace {
 // The last calls of only so many threads decide the group.
 constexpr uint64_t kMostGroups = uint64_t{1} << 16;
 
-// With 0 for each value.
-std::vector<Call> ListCalls(const Target& target, int keys) {
-  const auto range = [keys](Argument argument) -> uint64_t {
-    return argument == Argument::kKey ? keys : 1;
-  };
-  const auto key = [](Argument argument, uint64_t index) {
-    return argument == Argument::kKey ? index + 1 : 0;
-  };
-  std::vector<Call> calls;
-  for (const uint32_t index : target.OfferedOperations()) {
-    const Operation& operation = target.spec().operations()[index];
-    for (uint64_t pair = 0; pair < range(operation.first) * range(operation.second); ++pair) {
-      calls.push_back({index,
-                       {key(operation.first, pair % range(operation.first)),
-                        key(operation.second, pair / range(operation.first))}});
-    }
-  }
-  // Those on the first key come first, so that early findings use few keys.
-  std::stable_sort(calls.begin(), calls.end(),
-                   [](const Call& a, const Call& b) { return a.args[0] < b.args[0]; });
-  return calls;
-}
-
 uint64_t GroupsOf(uint64_t calls, int threads) {
   uint64_t groups = 1;
   for (int thread = 0; thread < threads && groups < kMostGroups; ++thread) groups *= calls;
@@ -46,7 +23,7 @@ class WorkloadEnumerator {
       : spec_(target.spec()),
         shape_(shape),
         visit_(visit),
-        calls_(ListCalls(target, shape.keys)),
+        calls_(target.usage().ListCalls(target.offered(), shape.keys)),
         picks_(shape.threads) {
     for (uint64_t unit = GroupsOf(calls_.size(), shape.threads); shape.group && unit > 1;) {
       unit /= calls_.size();
@@ -141,29 +118,13 @@ bool AreAlike(const oracle::Spec& spec, const std::vector<Call>& first,
   });
 }
 
-Call CallWith(const oracle::Spec& spec, uint32_t operation, uint64_t key, uint64_t value) {
-  const auto argument = [&](Argument kind) {
-    return kind == Argument::kNone ? 0 : kind == Argument::kKey ? key : value;
-  };
-  return {operation,
-          {argument(spec.operations()[operation].first),
-           argument(spec.operations()[operation].second)}};
-}
-
 Call RandomCall(const Target& target, int keys, Random& random, bool should_add) {
-  const absl::Span<const Operation> operations = target.spec().operations();
-  // The first operation adds to the structure, and the others need something there.
-  auto index =
-      static_cast<uint32_t>(should_add || random.OneIn(5) ? 0 : random.Below(operations.size()));
-  while (!target.Offers(index)) index = random.Below(operations.size());
-  const auto argument = [&](Argument kind) {
-    return kind == Argument::kKey ? 1 + random.Below(keys) : 0;
-  };
-  return {index, {argument(operations[index].first), argument(operations[index].second)}};
+  return target.usage().DrawCall(target.offered(), keys, should_add,
+                                 [&random](uint64_t bound) { return random.Below(bound); });
 }
 
 uint64_t CountGroups(const Target& target, const WorkloadShape& shape) {
-  return GroupsOf(ListCalls(target, shape.keys).size(), shape.threads);
+  return GroupsOf(target.usage().ListCalls(target.offered(), shape.keys).size(), shape.threads);
 }
 
 bool ForEachWorkload(const Target& target, const WorkloadShape& shape,

@@ -23,8 +23,7 @@ void ForEachArgument(const oracle::Spec& spec, Scenario& scenario, Argument kind
 bool AreAlike(const oracle::Spec& spec, const std::vector<Call>& first,
               const std::vector<Call>& second);
 
-// With `key` and `value` in whichever arguments take them.
-Call CallWith(const oracle::Spec& spec, uint32_t operation, uint64_t key, uint64_t value);
+using oracle::CallWith;
 Call RandomCall(const Target& target, int keys, Random& random, bool should_add = false);
 
 struct WorkloadShape {

@@ -4,7 +4,7 @@
 
 #include "absl/hash/hash.h"
 #include "absl/strings/str_cat.h"
-#include "oracles/specs/builtin_specs.h"
+#include "base/assertions.h"
 
 namespace crashline::oracle {
 namespace {
@@ -75,6 +75,10 @@ bool IsLocal(const Spec& spec, Criterion criterion) {
   return spec.partitioned() && criterion != Criterion::kBuffered;
 }
 
+bool IsJudgedAsQueue(const Spec& spec, Criterion criterion) {
+  return spec.is_fifo() && criterion == Criterion::kDurable;
+}
+
 std::vector<Criterion> WeakerThan(Criterion criterion) {
   std::vector<Criterion> weaker = {Criterion::kDurableLate, Criterion::kBuffered};
   std::erase(weaker, criterion);
@@ -87,7 +91,8 @@ Checker::Checker(const Spec& spec, Criterion criterion) : spec_(&spec), criterio
     spec_ = whole_.get();
   }
   partitioned_ = spec_->partitioned();
-  if (criterion == Criterion::kDurable && &spec == &Queue()) queue_.emplace();
+  if (IsJudgedAsQueue(spec, criterion))
+    queue_.emplace(spec.usage().RolesOf(OperationSet().set()).add);
 }
 
 bool Checker::Observe(const HistoryEvent& event, Outlook outlook) {
@@ -99,12 +104,12 @@ bool Checker::Observe(const HistoryEvent& event, Outlook outlook) {
     return true;
   }
   if (event.kind == Kind::kCrash) {
-    for (const uint32_t index : restless_) {
+    for (const uint32_t index : busy_) {
       partitions_[index].frontier.Crash();
       overflowed_ |= partitions_[index].frontier.overflowed();
       partitions_[index].is_listed = false;
     }
-    restless_.clear();
+    busy_.clear();
     return true;
   }
   Partition& partition = PartitionOf(event.call);
@@ -117,7 +122,7 @@ bool Checker::Observe(const HistoryEvent& event, Outlook outlook) {
     return is_explained;
   }
   partition.frontier.Invoke(event.thread, event.call, outlook);
-  if (!partition.is_listed) restless_.push_back(&partition - partitions_.data());
+  if (!partition.is_listed) busy_.push_back(&partition - partitions_.data());
   partition.is_listed = true;
   return true;
 }
@@ -134,18 +139,22 @@ std::optional<Refusal> Checker::Settle(const Completed& completed) {
     Observe({Kind::kInvoke, 0, call, {}});
     return Observe(returned) ? std::nullopt : std::optional(Refusal{0, AllowedResults(returned)});
   }
-  const Result expected = spec_->Apply(call, SettledStateOf(call));
+  const Result expected = spec_->Apply(call, StartStateOf(call));
   return expected.AgreesWith(result) ? std::nullopt : std::optional(Refusal{0, {expected}});
 }
 
 void Checker::Presume(const Call& call) {
+  // A partition copies its start state when it is made, and would not see this call.
+  CRASHLINE_ASSERT(!indices_.contains(partitioned_ ? call.args[0] : 0));
   queue_ ? static_cast<void>(Settle({call, {}}))
-         : static_cast<void>(spec_->Apply(call, SettledStateOf(call)));
+         : static_cast<void>(spec_->Apply(call, StartStateOf(call)));
 }
 
-State& Checker::SettledStateOf(const Call& call) {
-  if (settled_ == nullptr) settled_ = std::make_shared<absl::flat_hash_map<uint64_t, State>>();
-  return settled_->try_emplace(partitioned_ ? call.args[0] : 0, spec_->Initial()).first->second;
+State& Checker::StartStateOf(const Call& call) {
+  if (start_states_ == nullptr)
+    start_states_ = std::make_shared<absl::flat_hash_map<uint64_t, State>>();
+  return start_states_->try_emplace(partitioned_ ? call.args[0] : 0, spec_->Initial())
+      .first->second;
 }
 
 // A call that was cut off may take effect between any two of the probe's.
@@ -247,8 +256,9 @@ uint32_t Checker::IndexOf(uint64_t key) {
 }
 
 State Checker::InitialOf(uint64_t key) const {
-  if (settled_ != nullptr) {
-    if (const auto found = settled_->find(key); found != settled_->end()) return found->second;
+  if (start_states_ != nullptr) {
+    if (const auto found = start_states_->find(key); found != start_states_->end())
+      return found->second;
   }
   return spec_->Initial();
 }

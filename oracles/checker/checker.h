@@ -21,6 +21,8 @@ absl::string_view NameOf(Criterion criterion);
 absl::StatusOr<Criterion> FindCriterion(absl::string_view name);
 // Whether each key can be judged alone.
 bool IsLocal(const Spec& spec, Criterion criterion);
+// Whether a QueueFrontier applies, which copes with far longer queues than a Frontier.
+bool IsJudgedAsQueue(const Spec& spec, Criterion criterion);
 // Those that accept some history which it refuses.
 std::vector<Criterion> WeakerThan(Criterion criterion);
 
@@ -63,7 +65,7 @@ class Checker {
   struct Partition {
     uint64_t key;
     Frontier frontier;
-    bool is_listed = false;     // In restless_.
+    bool is_listed = false;     // In busy_.
     States survivors = {};      // A cache; empty when out of date.
     States probed = {};         // The states that the current probe has left,
     uint64_t probe_serial = 0;  // if this is the current probe's number.
@@ -84,7 +86,7 @@ class Checker {
   }
   uint32_t IndexOf(uint64_t key);
   State InitialOf(uint64_t key) const;
-  State& SettledStateOf(const Call& call);
+  State& StartStateOf(const Call& call);
   std::optional<Refusal> JudgeLateProbe(absl::Span<const Completed> probe);
   static const States& SurvivorsOf(Partition& partition);
 
@@ -93,11 +95,11 @@ class Checker {
   Criterion criterion_;
   bool partitioned_;
   std::optional<QueueFrontier> queue_;  // If it applies, in place of the partitions.
-  std::shared_ptr<absl::flat_hash_map<uint64_t, State>> settled_;  // By key.
+  std::shared_ptr<absl::flat_hash_map<uint64_t, State>> start_states_;  // By key.
   std::vector<Partition> partitions_;
   absl::flat_hash_map<uint64_t, uint32_t> indices_;
-  std::array<Recent, 16> recent_;   // Some of indices_, by a key's low bits.
-  std::vector<uint32_t> restless_;  // Those that a crash may change.
+  std::array<Recent, 16> recent_;  // Some of indices_, by a key's low bits.
+  std::vector<uint32_t> busy_;     // The partitions that have had a call since the last crash.
   uint64_t probe_serial_ = 0;
   uint64_t narrowings_ = 0;
   bool overflowed_ = false;

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "absl/hash/hash.h"
+#include "base/assertions.h"
 
 namespace crashline::oracle {
 
@@ -23,6 +24,7 @@ void Frontier::Invoke(uint32_t thread, const Call& call, Outlook outlook) {
 bool Frontier::Return(uint32_t thread, Result result) {
   auto* const call = std::find_if(running_.begin(), running_.end(),
                                   [&](const Running& each) { return each.thread == thread; });
+  CRASHLINE_ASSERT(call != running_.end());
   if (HasOneCallInOneState()) {
     State state = explanations_[0].state;
     if (!spec_->Apply(call->call, state).AgreesWith(result)) return false;

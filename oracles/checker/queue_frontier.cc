@@ -4,7 +4,7 @@
 #include <utility>
 
 #include "absl/hash/hash.h"
-#include "oracles/specs/builtin_specs.h"
+#include "base/assertions.h"
 
 namespace crashline::oracle {
 namespace {
@@ -30,11 +30,13 @@ std::vector<Result> ResultsOfDequeue(const Enqueues& enqueues, const States& sta
 
 }  // namespace
 
-QueueFrontier::QueueFrontier() { explanations_.emplace_back().state = Enqueues::Initial(); }
+QueueFrontier::QueueFrontier(uint32_t enqueue) : enqueue_(enqueue) {
+  explanations_.emplace_back().state = Enqueues::Initial();
+}
 
 void QueueFrontier::Invoke(uint32_t thread, const Call& call, Outlook outlook) {
   survivors_.clear();
-  if (call.operation == kEnqueue) {
+  if (call.operation == enqueue_) {
     const uint32_t number = enqueues_.Begin(call.args[0], outlook.never_returns);
     if (!outlook.never_returns) enqueuers_.push_back({thread, number});
   } else if (outlook.never_returns) {
@@ -54,8 +56,9 @@ bool QueueFrontier::Return(uint32_t thread, Result result) {
   ExplanationSet all;
   Close(all, thread);
   if (!all.KeepAfterReturn(thread, result, explanations_)) return false;
-  dequeuers_.erase(std::find_if(dequeuers_.begin(), dequeuers_.end(),
-                                [&](const Dequeuer& each) { return each.thread == thread; }));
+  const auto* const dequeuer = std::ranges::find(dequeuers_, thread, &Dequeuer::thread);
+  CRASHLINE_ASSERT(dequeuer != dequeuers_.end());
+  dequeuers_.erase(dequeuer);
   return true;
 }
 
@@ -110,7 +113,7 @@ std::optional<Refusal> QueueFrontier::JudgeProbe(absl::Span<const Completed> pro
   enqueues.CutOff();
   for (size_t index = 0; index < probe.size(); ++index) {
     const auto& [call, result] = probe[index];
-    if (call.operation == kEnqueue) {
+    if (call.operation == enqueue_) {
       if (!result.AgreesWith(Result::Null())) return Refusal{index, {Result::Null()}};
       enqueues.End(enqueues.Begin(call.args[0], /*never_returns=*/false));
       continue;

@@ -18,7 +18,8 @@ namespace crashline::oracle {
 // they are dequeued, which is exponential in the queue's length.
 class QueueFrontier {
  public:
-  QueueFrontier();
+  // A call of any other operation than `enqueue` is a dequeue.
+  explicit QueueFrontier(uint32_t enqueue);
 
   void Invoke(uint32_t thread, const Call& call, Outlook outlook);
   // False, with nothing changed, if no explanation gives the call this result.
@@ -50,6 +51,7 @@ class QueueFrontier {
   void Add(Explanation explanation, ExplanationSet& all) const;
   const States& Survivors();
 
+  uint32_t enqueue_;
   Enqueues enqueues_;
   absl::InlinedVector<Enqueuer, 4> enqueuers_;
   absl::InlinedVector<Dequeuer, 4> dequeuers_;

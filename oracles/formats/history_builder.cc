@@ -1,17 +1,15 @@
 #include "oracles/formats/history_builder.h"
 
 #include <nlohmann/json.hpp>
-#include "oracles/specs/builtin_specs.h"
-#include "oracles/specs/key_value.h"
 
 namespace crashline::oracle {
 
 using Json = nlohmann::json;
 using Kind = HistoryEvent::Kind;
 
-bool ReturnsBool(const Spec& spec, uint32_t operation) {
-  State state = spec.Initial();
-  return spec.Apply({operation, {}}, state).kind() == Result::Kind::kBool;
+bool ReturnsBool(const Vocabulary& vocabulary, uint32_t operation) {
+  const ResultForm form = vocabulary.ResultFormOf(operation);
+  return form == ResultForm::kBool || form == ResultForm::kBoolOrNothing;
 }
 
 uint32_t HistoryBuilder::ThreadNamed(const std::string& name) {
@@ -21,14 +19,14 @@ uint32_t HistoryBuilder::ThreadNamed(const std::string& name) {
 }
 
 absl::Status HistoryBuilder::Invoke(uint32_t thread, uint32_t operation, const Json& args) {
-  const size_t arity = Arity(spec_.operations()[operation]);
+  const size_t arity = Arity(vocabulary_.operations()[operation]);
   if (!args.is_array() || args.size() != arity)
-    return Invalid(R"("args" of ")", spec_.operations()[operation].name, R"(" must be a list of )",
-                   arity);
+    return Invalid(R"("args" of ")", vocabulary_.operations()[operation].name,
+                   R"(" must be a list of )", arity);
   Call call = {operation, {}};
   for (size_t i = 0; i < arity; ++i) {
     const std::optional<uint64_t> value =
-        &spec_ == &KeyValue() && i == 1 ? NumberForText(args[i]) : NumberFor(args[i]);
+        vocabulary_.values_are_texts() && i == 1 ? NumberForText(args[i]) : NumberFor(args[i]);
     if (!value)
       return Invalid("an argument must be a whole number or a string, not ", args[i].dump());
     call.args[i] = *value;
@@ -41,21 +39,20 @@ absl::Status HistoryBuilder::Invoke(uint32_t thread, uint32_t operation, const J
 absl::Status HistoryBuilder::Return(uint32_t thread, const Json& returned) {
   const absl::StatusOr<Call> call = EndCall(thread);
   if (!call.ok()) return call.status();
-  const bool wants_bool = ReturnsBool(spec_, call->operation);
-  // Many maps do not say whether a put found the key.
-  const bool may_be_silent = &spec_ == &Map() && call->operation == kPut;
+  const bool wants_bool = ReturnsBool(vocabulary_, call->operation);
+  const ResultForm form = vocabulary_.ResultFormOf(call->operation);
   const std::optional<uint64_t> number =
-      &spec_ == &KeyValue() && call->operation == kGetText
-          ? NumberForText(returned.is_null() ? Json("") : returned)
-          : NumberFor(returned);
+      form == ResultForm::kText ? NumberForText(returned.is_null() ? Json("") : returned)
+                                : NumberFor(returned);
   Result result;
   if (wants_bool && returned.is_boolean()) {
     result = Result::Bool(returned.get<bool>());
   } else if (!wants_bool && (returned.is_null() || number)) {
     result = number ? Result::Number(*number) : Result::Null();
-  } else if (!may_be_silent || !returned.is_null()) {
-    return Invalid(spec_.operations()[call->operation].name, " cannot return ", returned.dump(),
-                   "; it returns ", wants_bool ? "true or false" : "null or a value");
+  } else if (form != ResultForm::kBoolOrNothing || !returned.is_null()) {
+    return Invalid(vocabulary_.operations()[call->operation].name, " cannot return ",
+                   returned.dump(), "; it returns ",
+                   wants_bool ? "true or false" : "null or a value");
   }
   Add({Kind::kReturn, thread, *call, result});
   return absl::OkStatus();

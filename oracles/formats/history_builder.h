@@ -19,7 +19,7 @@ absl::Status Invalid(const Parts&... parts) {
 
 class HistoryBuilder {
  public:
-  explicit HistoryBuilder(const Spec& spec) : spec_(spec) {}
+  explicit HistoryBuilder(const Vocabulary& vocabulary) : vocabulary_(vocabulary) {}
 
   // For the events from here on.
   void set_line(uint32_t line) { line_ = line; }
@@ -38,7 +38,7 @@ class HistoryBuilder {
   std::optional<uint64_t> NumberFor(const nlohmann::json& value);
   std::optional<uint64_t> NumberForText(const nlohmann::json& value);
 
-  const Spec& spec_;
+  const Vocabulary& vocabulary_;
   RecordedHistory history_;
   uint32_t line_ = 0;
   absl::flat_hash_map<std::string, uint32_t> threads_;
@@ -46,7 +46,7 @@ class HistoryBuilder {
   absl::flat_hash_map<uint32_t, Call> running_;
 };
 
-bool ReturnsBool(const Spec& spec, uint32_t operation);
+bool ReturnsBool(const Vocabulary& vocabulary, uint32_t operation);
 
 }  // namespace crashline::oracle
 

@@ -31,7 +31,8 @@ bool NestsTooDeep(absl::string_view line) {
   return depth > kMaxHistoryNesting;
 }
 
-absl::Status ReadLine(absl::string_view line, const Spec& spec, HistoryBuilder& history) {
+absl::Status ReadLine(absl::string_view line, const Vocabulary& vocabulary,
+                      HistoryBuilder& history) {
   if (line.size() > kMaxHistoryLineBytes)
     return Invalid("it is longer than the limit of ", kMaxHistoryLineBytes, " bytes");
   if (NestsTooDeep(line)) return Invalid("it nests more than ", kMaxHistoryNesting, " deep");
@@ -57,7 +58,7 @@ absl::Status ReadLine(absl::string_view line, const Spec& spec, HistoryBuilder& 
   if (result != event.end()) return history.Return(thread, *result);
   if (!call->is_string()) return Invalid(R"("call" must be a string)");
   const absl::StatusOr<uint32_t> operation =
-      spec.FindOperation(absl::AsciiStrToLower(call->get_ref<const std::string&>()));
+      vocabulary.FindOperation(absl::AsciiStrToLower(call->get_ref<const std::string&>()));
   if (!operation.ok()) return operation.status();
   return history.Invoke(thread, *operation, event.value("args", Json::array()));
 }
@@ -83,27 +84,34 @@ std::string RecordedHistory::Describe(const Spec& spec, const Call& call) const 
       ")");
 }
 
-absl::StatusOr<RecordedHistory> ParseHistory(absl::string_view text, const Spec& spec) {
-  if (IsJepsenHistory(text)) return ParseJepsenHistory(text, spec);
-  HistoryBuilder history(spec);
+std::shared_ptr<const Spec> RecordedHistory::SpecFor(const Vocabulary& vocabulary) {
+  std::vector<Result> results;
+  results.reserve(events.size());
+  for (const HistoryEvent& event : events) results.push_back(event.result);
+  return vocabulary.SpecFor(results, value_names);
+}
+
+absl::StatusOr<RecordedHistory> ParseHistory(absl::string_view text, const Vocabulary& vocabulary) {
+  if (IsJepsenHistory(text)) return ParseJepsenHistory(text, vocabulary);
+  HistoryBuilder history(vocabulary);
   uint32_t number = 0;
   for (const absl::string_view line : absl::StrSplit(text, '\n')) {
     history.set_line(++number);
     if (absl::StripAsciiWhitespace(line).empty()) continue;
-    if (const absl::Status status = ReadLine(line, spec, history); !status.ok())
+    if (const absl::Status status = ReadLine(line, vocabulary, history); !status.ok())
       return Invalid("line ", number, ": ", status.message());
   }
   return history.Finish();
 }
 
-std::string FormatHistory(const History& history, const Spec& spec) {
+std::string FormatHistory(const History& history, const Vocabulary& vocabulary) {
   std::string text;
   for (const HistoryEvent& event : history) {
     if (event.kind == Kind::kCrash) {
       text += "{\"crash\": true}\n";
       continue;
     }
-    const Operation& operation = spec.operations()[event.call.operation];
+    const Operation& operation = vocabulary.operations()[event.call.operation];
     absl::StrAppend(&text, "{\"thread\": ", event.thread);
     if (event.kind == Kind::kInvoke) {
       absl::StrAppend(&text, R"(, "call": ")", operation.name, R"(", "args": [)",

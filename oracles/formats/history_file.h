@@ -4,6 +4,7 @@
 #define CRASHLINE_ORACLES_FORMATS_HISTORY_FILE_H_
 
 #include <cstdint>
+#include <memory>
 #include <string>
 #include <vector>
 
@@ -18,14 +19,14 @@ inline constexpr size_t kMaxHistoryBytes = size_t{1} << 30;
 inline constexpr size_t kMaxHistoryLineBytes = size_t{1} << 16;
 inline constexpr int kMaxHistoryNesting = 16;
 
-// Strings, negative numbers and very large ones are given numbers from here up.
-inline constexpr uint64_t kFirstNamedValue = uint64_t{1} << 63;
-
 struct RecordedHistory {
   History events;
   std::vector<uint32_t> lines = {};  // By event.
   std::vector<std::string> thread_names = {};
   std::vector<std::string> value_names = {};
+
+  // The specification that judges it. That refers to `value_names`, so the history must not move.
+  std::shared_ptr<const Spec> SpecFor(const Vocabulary& vocabulary);
 
   // As the file spelled them.
   std::string Describe(uint64_t value) const;
@@ -34,9 +35,9 @@ struct RecordedHistory {
 };
 
 // It also takes Jepsen's histories and logs.
-absl::StatusOr<RecordedHistory> ParseHistory(absl::string_view text, const Spec& spec);
+absl::StatusOr<RecordedHistory> ParseHistory(absl::string_view text, const Vocabulary& vocabulary);
 // A result that is unknown is written as null.
-std::string FormatHistory(const History& history, const Spec& spec);
+std::string FormatHistory(const History& history, const Vocabulary& vocabulary);
 
 }  // namespace crashline::oracle
 

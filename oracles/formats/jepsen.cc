@@ -116,23 +116,23 @@ absl::Status ReadLog(absl::string_view text, Entries& entries) {
   return absl::OkStatus();
 }
 
-absl::StatusOr<uint32_t> OperationOf(const Spec& spec, absl::string_view function) {
+absl::StatusOr<uint32_t> OperationOf(const Vocabulary& vocabulary, absl::string_view function) {
   for (const auto& [alias, name] : kAliases) {
-    if (function == alias && spec.FindOperation(name).ok()) function = name;
+    if (function == alias && vocabulary.FindOperation(name).ok()) function = name;
   }
-  return spec.FindOperation(function);
+  return vocabulary.FindOperation(function);
 }
 
 // What the call reads comes back in place of its :value.
-bool Reads(const Spec& spec, uint32_t operation) {
-  const absl::string_view name = spec.operations()[operation].name;
+bool Reads(const Vocabulary& vocabulary, uint32_t operation) {
+  const absl::string_view name = vocabulary.operations()[operation].name;
   return name == "read" || name == "get" || name == "dequeue";
 }
 
 class Translator {
  public:
-  Translator(const Spec& spec, const Entries& entries)
-      : spec_(spec), entries_(entries), history_(spec) {}
+  Translator(const Vocabulary& vocabulary, const Entries& entries)
+      : vocabulary_(vocabulary), entries_(entries), history_(vocabulary) {}
 
   absl::StatusOr<RecordedHistory> Run() {
     if (const absl::Status status = Pair(); !status.ok()) return status;
@@ -169,12 +169,12 @@ class Translator {
   }
 
   absl::Status Add(const Entry& entry) {
-    const absl::StatusOr<uint32_t> operation = OperationOf(spec_, entry.function);
+    const absl::StatusOr<uint32_t> operation = OperationOf(vocabulary_, entry.function);
     if (!operation.ok()) return operation.status();
     // After :info a call may still take effect, at any time.
     if (void_.contains(&entry) || entry.type == Type::kInfo) return absl::OkStatus();
     const uint32_t thread = history_.ThreadNamed(absl::StrCat(entry.process));
-    const int arity = Arity(spec_.operations()[*operation]);
+    const int arity = Arity(vocabulary_.operations()[*operation]);
     // With no :key, the value is a pair of a key and a value.
     const bool is_pair = entry.key.is_null() && entry.value.is_array() && entry.value.size() == 2;
     if (entry.type == Type::kInvoke) {
@@ -184,15 +184,15 @@ class Translator {
       if (args.size() == static_cast<size_t>(arity) + 1 && args.back().is_null()) args.erase(arity);
       return history_.Invoke(thread, *operation, args);
     }
-    if (Reads(spec_, *operation))
+    if (Reads(vocabulary_, *operation))
       return history_.Return(thread, is_pair && arity == 1 ? entry.value[1] : entry.value);
     if (entry.function == "cas") return history_.Return(thread, entry.type == Type::kOk);
-    if (!ReturnsBool(spec_, *operation)) return history_.Return(thread, nullptr);
+    if (!ReturnsBool(vocabulary_, *operation)) return history_.Return(thread, nullptr);
     const Json& answer = is_pair ? entry.value[1] : entry.value;
     return answer.is_boolean() ? history_.Return(thread, answer) : history_.ReturnUnknown(thread);
   }
 
-  const Spec& spec_;
+  const Vocabulary& vocabulary_;
   const Entries& entries_;
   HistoryBuilder history_;
   absl::flat_hash_set<const Entry*> void_;  // Of calls that did not happen.
@@ -209,12 +209,13 @@ bool IsJepsenHistory(absl::string_view text) {
   return false;
 }
 
-absl::StatusOr<RecordedHistory> ParseJepsenHistory(absl::string_view text, const Spec& spec) {
+absl::StatusOr<RecordedHistory> ParseJepsenHistory(absl::string_view text,
+                                                   const Vocabulary& vocabulary) {
   Entries entries;
   if (const absl::Status status = IsEdn(text) ? ReadEdn(text, entries) : ReadLog(text, entries);
       !status.ok())
     return status;
-  return Translator(spec, entries).Run();
+  return Translator(vocabulary, entries).Run();
 }
 
 }  // namespace crashline::oracle

@@ -8,7 +8,8 @@
 namespace crashline::oracle {
 
 bool IsJepsenHistory(absl::string_view text);
-absl::StatusOr<RecordedHistory> ParseJepsenHistory(absl::string_view text, const Spec& spec);
+absl::StatusOr<RecordedHistory> ParseJepsenHistory(absl::string_view text,
+                                                   const Vocabulary& vocabulary);
 
 }  // namespace crashline::oracle
 

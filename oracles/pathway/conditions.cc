@@ -6,7 +6,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
-#include "oracles/specs/builtin_specs.h"
+#include "base/assertions.h"
 
 namespace crashline::oracle {
 
@@ -183,6 +183,7 @@ std::vector<Time> PathwayCheck::LegalTimes(size_t index) const {
 
 const Abstraction& PathwayCheck::VolatileStateAt(Time time) const {
   const std::vector<Snapshot>& states = execution_.volatile_states;
+  CRASHLINE_ASSERT(!states.empty());
   return std::prev(std::partition_point(states.begin() + 1, states.end(),
                                         [time](const Snapshot& each) { return each.time <= time; }))
       ->state;
@@ -200,7 +201,7 @@ std::string PathwayCheck::Name(const Abstraction& state) const {
   std::vector<std::string> entries;
   for (const uint64_t* entry = state->begin(); entry != state->end(); entry += 2 + entry[1]) {
     entries.push_back(
-        &spec_ == &Set()
+        !spec_.keeps_values()
             ? absl::StrCat(entry[0])
             : absl::StrCat(entry[0], ": ", absl::StrJoin(entry + 2, entry + 2 + entry[1], " ")));
   }

@@ -21,7 +21,12 @@ const Spec& Queue();
 const Spec& SyncedQueue();
 const Spec& Register();
 
-absl::StatusOr<const Spec*> FindSpec(absl::string_view name);
+// Null if none of those has the name.
+const Spec* FindSpec(absl::string_view name);
+
+// What a recorded history may be written in: those, and the calls of key_value.h.
+inline constexpr char kVocabularyNames[] = "set, map, queue, register, kv, synced-queue";
+absl::StatusOr<const Vocabulary*> FindVocabulary(absl::string_view name);
 
 }  // namespace crashline::oracle
 

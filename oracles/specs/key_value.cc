@@ -4,41 +4,34 @@
 #include <string>
 #include "absl/container/flat_hash_map.h"
 #include "absl/strings/match.h"
+#include "base/assertions.h"
+#include "oracles/specs/spec.h"
 
 namespace crashline::oracle {
 namespace {
 
-class KeyValueCalls : public Spec {
- public:
-  absl::string_view name() const override { return "kv"; }
-  absl::Span<const Operation> operations() const override {
-    using enum Argument;
-    static constexpr Operation kOperations[] = {
-        {"get", kKey, kNone}, {"put", kKey, kValue}, {"append", kKey, kValue}};
-    return kOperations;
-  }
-  bool partitioned() const override { return true; }
-  bool OnlyReads(const Call& call, Result /*result*/) const override {
-    return call.operation == kGetText;
-  }
-  Result Apply(const Call& /*call*/, State& /*state*/) const override { return {}; }
-};
+enum KeyValueOperation : uint32_t { kGetText, kPutText, kAppendText };
 
 // A state is the number of a text. Texts stay as the history spells them, in quotes and with
 // escapes, which joining does not disturb.
-class KeyValueSpec final : public KeyValueCalls {
+class KeyValueSpec final : public Spec {
  public:
-  explicit KeyValueSpec(RecordedHistory& history) : names_(history.value_names) {
+  KeyValueSpec(absl::Span<const Result> results, std::vector<std::string>& names) : names_(names) {
     for (size_t index = 0; index < names_.size(); ++index)
       numbers_[names_[index]] = kFirstNamedValue + index;
-    for (const HistoryEvent& event : history.events) {
-      if (event.result.kind() == Result::Kind::kNumber)
-        returned_.insert(history.Describe(event.result));
+    for (const Result result : results) {
+      if (result.kind() == Result::Kind::kNumber) returned_.insert(TextOf(result.value()));
     }
     empty_ = NumberOf(R"("")");
     unread_ = NumberOf("a text that no get returned");
   }
 
+  absl::string_view name() const override { return KeyValue().name(); }
+  absl::Span<const Operation> operations() const override { return KeyValue().operations(); }
+  bool partitioned() const override { return true; }
+  bool OnlyReads(const Call& call, Result /*result*/) const override {
+    return call.operation == kGetText;
+  }
   State Initial() const override { return {empty_}; }
 
   Result Apply(const Call& call, State& state) const override {
@@ -53,12 +46,17 @@ class KeyValueSpec final : public KeyValueCalls {
   uint64_t Join(uint64_t start, uint64_t end) const {
     const auto [joined, is_new] = joins_.try_emplace(std::pair(start, end), unread_);
     if (!is_new || start == unread_) return joined->second;
-    std::string text = names_[start - kFirstNamedValue];
+    std::string text = TextOf(start);
     text.pop_back();
     const auto next = returned_.lower_bound(text);
     if (start == empty_ || (next != returned_.end() && absl::StartsWith(*next, text)))
-      joined->second = NumberOf(text + names_[end - kFirstNamedValue].substr(1));
+      joined->second = NumberOf(text + TextOf(end).substr(1));
     return joined->second;
+  }
+
+  const std::string& TextOf(uint64_t number) const {
+    CRASHLINE_ASSERT(number - kFirstNamedValue < names_.size());
+    return names_[number - kFirstNamedValue];
   }
 
   uint64_t NumberOf(const std::string& name) const {
@@ -75,15 +73,30 @@ class KeyValueSpec final : public KeyValueCalls {
   uint64_t unread_;
 };
 
+class KeyValueCalls final : public Vocabulary {
+ public:
+  absl::string_view name() const override { return "kv"; }
+  absl::Span<const Operation> operations() const override {
+    using enum Argument;
+    static constexpr Operation kOperations[] = {
+        {"get", kKey, kNone}, {"put", kKey, kValue}, {"append", kKey, kValue}};
+    return kOperations;
+  }
+  ResultForm ResultFormOf(uint32_t operation) const override {
+    return operation == kGetText ? ResultForm::kText : ResultForm::kValue;
+  }
+  bool values_are_texts() const override { return true; }
+  std::shared_ptr<const Spec> SpecFor(absl::Span<const Result> results,
+                                      std::vector<std::string>& value_names) const override {
+    return std::make_shared<KeyValueSpec>(results, value_names);
+  }
+};
+
 }  // namespace
 
-const Spec& KeyValue() {
-  static const Spec* const kSpec = new KeyValueCalls;
-  return *kSpec;
-}
-
-std::unique_ptr<Spec> KeyValueFor(RecordedHistory& history) {
-  return std::make_unique<KeyValueSpec>(history);
+const Vocabulary& KeyValue() {
+  static const Vocabulary* const kCalls = new KeyValueCalls;
+  return *kCalls;
 }
 
 }  // namespace crashline::oracle

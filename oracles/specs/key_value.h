@@ -4,17 +4,12 @@
 #ifndef CRASHLINE_ORACLES_SPECS_KEY_VALUE_H_
 #define CRASHLINE_ORACLES_SPECS_KEY_VALUE_H_
 
-#include <memory>
-#include "oracles/formats/history_file.h"
+#include "oracles/specs/vocabulary.h"
 
 namespace crashline::oracle {
 
-enum KeyValueOperation : uint32_t { kGetText, kPutText, kAppendText };
-
-// Enough to read a history with. It knows no texts, and so can judge none.
-const Spec& KeyValue();
-// For judging that history, to which it adds the names of the texts that appending makes.
-std::unique_ptr<Spec> KeyValueFor(RecordedHistory& history);
+// What its calls return depends on a history's texts, so each history gets a Spec of its own.
+const Vocabulary& KeyValue();
 
 }  // namespace crashline::oracle
 

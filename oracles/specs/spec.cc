@@ -2,10 +2,11 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
+#include "base/assertions.h"
 
 namespace crashline::oracle {
 
-absl::StatusOr<uint32_t> Spec::FindOperation(absl::string_view name) const {
+absl::StatusOr<uint32_t> Vocabulary::FindOperation(absl::string_view name) const {
   const absl::Span<const Operation> all = operations();
   for (uint32_t index = 0; index < all.size(); ++index) {
     if (name == all[index].name) return index;
@@ -18,7 +19,20 @@ absl::StatusOr<uint32_t> Spec::FindOperation(absl::string_view name) const {
                    "'; it has: ", absl::StrJoin(all, ", ", append_name)));
 }
 
+ResultForm Spec::ResultFormOf(uint32_t operation) const {
+  State state = Initial();
+  return Apply({operation, {}}, state).kind() == Result::Kind::kBool ? ResultForm::kBool
+                                                                     : ResultForm::kValue;
+}
+
+std::shared_ptr<const Spec> Spec::SpecFor(absl::Span<const Result> /*results*/,
+                                          std::vector<std::string>& /*value_names*/) const {
+  // This pointer owns nothing.
+  return {std::shared_ptr<const Spec>(), this};
+}
+
 std::string Spec::Describe(const Call& call) const {
+  CRASHLINE_ASSERT(call.operation < operations().size());
   const Operation& operation = operations()[call.operation];
   return absl::StrCat(operation.name, "(",
                       absl::StrJoin(call.args, call.args + Arity(operation), ", "), ")");

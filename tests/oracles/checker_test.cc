@@ -96,7 +96,7 @@ bool AcceptsOnline(const Spec& spec, Criterion criterion, const History& history
 
 class CheckerTest : public testing::TestWithParam<std::tuple<const char*, const char*>> {
  protected:
-  const Spec& spec_ = **FindSpec(std::get<0>(GetParam()));
+  const Spec& spec_ = *FindSpec(std::get<0>(GetParam()));
   Criterion criterion_ = *FindCriterion(std::get<1>(GetParam()));
 };
 

@@ -15,12 +15,10 @@ namespace {
 using testing::HasSubstr;
 
 // "legal", the line of the refused result, or the error.
-std::string Judge(const std::string& text, const Spec& spec) {
-  absl::StatusOr<RecordedHistory> history = ParseHistory(text, spec);
+std::string Judge(const std::string& text, const Vocabulary& vocabulary) {
+  absl::StatusOr<RecordedHistory> history = ParseHistory(text, vocabulary);
   if (!history.ok()) return std::string(history.status().message());
-  const std::unique_ptr<Spec> with_texts = KeyValueFor(*history);
-  const auto refusal =
-      *Check(&spec == &KeyValue() ? *with_texts : spec, Criterion::kDurable, history->events);
+  const auto refusal = *Check(*history->SpecFor(vocabulary), Criterion::kDurable, history->events);
   return refusal ? absl::StrCat("line ", history->lines[refusal->index]) : "legal";
 }
 

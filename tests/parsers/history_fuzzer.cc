@@ -5,13 +5,12 @@
 #include "oracles/formats/history_file.h"
 #include "oracles/formats/jepsen.h"
 #include "oracles/specs/builtin_specs.h"
-#include "oracles/specs/key_value.h"
 
 // Whatever opens must be written so that it opens again.
 void CheckText(const std::string& text) {
   namespace oracle = crashline::oracle;
-  for (const oracle::Spec* spec : {&oracle::Set(), &oracle::Map(), &oracle::Queue(),
-                                   &oracle::Register(), &oracle::KeyValue()}) {
+  for (const char* name : {"set", "map", "queue", "register", "kv"}) {
+    const oracle::Vocabulary* spec = *oracle::FindVocabulary(name);
     const auto first = ParseHistory(text, *spec);
     // Jepsen may leave out a result that the JSON format demands.
     const auto is_silent = [](const oracle::HistoryEvent& event) {

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 
+#include "base/assertions.h"
 #include "fuzz/search/guidance/mutator.h"
 #include "harness/engine/schedule_chooser.h"
 #include "harness/scenario/workloads.h"
@@ -26,7 +27,9 @@ Aim::Aim(const harness::Target& target, const harness::Bounds& bounds, const har
       plan_(plan),
       calls_before_(calls_before),
       trigger_(plan.CallAt(target, calls_before)),
-      random_(seed) {}
+      random_(seed) {
+  CRASHLINE_ASSERT(calls_before < plan.calls());
+}
 
 Scenario Aim::Trigger() { return Finished(Mixed(/*threads=*/1, /*calls=*/1, /*crashes=*/1)); }
 
@@ -51,7 +54,7 @@ uint32_t Aim::RankOfCall(uint32_t index) const {
   return plan_.RankAt(index < plan_.inserts ? index : index - plan_.inserts);
 }
 
-// Those of odd rank are absent, and lie beside present ones in a structure that keeps order.
+// Keys of odd rank are absent, and lie beside present ones in a structure that keeps order.
 uint32_t Aim::NearbyRank() {
   const uint64_t source = random_.Below(8);
   const auto around = static_cast<uint32_t>(1 + random_.Below(kCallsAround));

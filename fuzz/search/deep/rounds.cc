@@ -6,7 +6,7 @@
 #include "fuzz/diagnosis/limits.h"
 #include "fuzz/search/deep/aim.h"
 #include "fuzz/search/guidance/feedback.h"
-#include "oracles/specs/builtin_specs.h"
+#include "oracles/checker/checker.h"
 
 namespace crashline::fuzz {
 namespace {
@@ -23,14 +23,14 @@ constexpr int kMostRunsOfSpot = 256;
 constexpr int kRunsOfRareSpot = 128;
 constexpr size_t kSpotsPerRound = 48;
 constexpr int kLimitsPerRound = 3;
-// Scenarios and their probes insert too.
+// Growth stops this far below a limit, as scenarios and their probes insert too.
 constexpr uint32_t kRoomBelowLimit = 64;
 
 // The oracle keeps a state for each key if it can, and else copies one large state.
 uint32_t MostInserts(const harness::Settings& settings) {
   const oracle::Spec& spec = settings.target->spec();
   if (settings.criterion == oracle::Criterion::kBuffered) return 64;
-  if (&spec == &oracle::Queue() && settings.criterion == oracle::Criterion::kDurable) return 2048;
+  if (oracle::IsJudgedAsQueue(spec, settings.criterion)) return 2048;
   return spec.partitioned() ? WarmUp::kMaxSpan / 2 : 256;
 }
 
@@ -66,8 +66,7 @@ WarmUp Rounds::NextPlan() {
                  .seed = random_.Next() >> 32};
   // Emptying a small structure takes other paths than emptying a large one.
   if (round % 3 == 2) plan.span = std::min(plan.span, 32U << random_.Below(7));
-  // A specification of the user's own may well index by key.
-  if (!target_.is_keyed() && !target_.is_queue()) plan.keys = kSmall;
+  if (!target_.usage().takes_any_key()) plan.keys = kSmall;
   if (const std::optional<int> keys = job_.deep_bounds.keys) {
     plan.keys = kSmall;
     plan.span = std::min<uint32_t>(plan.span, *keys / 2);
@@ -84,7 +83,7 @@ void Rounds::RunRound() {
   Scout scout(chain_, random_.Next());
   Follow(scout, plan, 0);
   std::vector<Spot> spots = scout.Choose(kSpotsPerRound, plan.inserts);
-  // The largest state counts, though nothing may happen there.
+  // The largest state is always a spot, even if no call stood out there.
   if (plan.inserts > 0 && (spots.empty() || spots.back().calls + 1 != plan.inserts))
     spots.push_back({plan.inserts - 1, /*is_rare=*/false});
 
@@ -95,7 +94,7 @@ void Rounds::RunRound() {
     }
   };
   fuzz_from_each();
-  if (limits == kLimitsPerRound || !harness::CanEmpty(target_)) return;
+  if (limits == kLimitsPerRound || !target_.roles().remove) return;
   plan.deletes = std::min(plan.inserts, most_calls - plan.inserts);
   if (plan.deletes == 0) return;
   Scout emptier(chain_, random_.Next());
@@ -122,7 +121,7 @@ bool Rounds::FuzzFrom(const WarmUp& plan, Spot spot) {
   Aim aim(target_, bounds, plan, spot.calls, random_.Next());
   ++job_.depth->spots;
   job_.depth->most_inserts = std::max(job_.depth->most_inserts, std::min(spot.calls, plan.inserts));
-  // Getting there is no part of the spot's budget.
+  // The warm-up runs first, so that its work is not charged to the spot.
   const Scenario trigger = aim.Trigger();
   job_.before_run(trigger);
   chain_.Begin(trigger);

@@ -23,7 +23,7 @@ struct DeepBounds {
 struct Depth {
   uint64_t rounds = 0;
   uint64_t spots = 0;
-  uint32_t most_inserts = 0;  // Of a warm-up that was fuzzed from.
+  uint32_t most_inserts = 0;  // The most that a warm-up had made at a spot.
 };
 
 struct DeepJob {
@@ -31,7 +31,7 @@ struct DeepJob {
   harness::Bounds bounds;
   DeepBounds deep_bounds;
   uint64_t seed;
-  uint64_t first_round;  // Jobs begin with different shapes.
+  uint64_t first_round;  // So that jobs begin with different orders and kinds of keys.
   uint64_t first_after_runs;
   Depth* depth;
   // Any of these may end the process.

@@ -4,6 +4,7 @@
 #include <bit>
 #include <cstring>
 
+#include "base/assertions.h"
 #include "fuzz/diagnosis/counters.h"
 
 namespace crashline::fuzz {
@@ -21,7 +22,10 @@ static_assert(kFirstRecoveryCounter + kMostRecoveryEvents < kCounters);
   gnu::section("__libfuzzer_extra_counters")]] alignas(64) uint8_t persistence_counters[kCounters];
 
 // Only whether it happened counts: how often would mostly reward length.
-void Note(size_t counter) { persistence_counters[counter] = 1; }
+void Note(size_t counter) {
+  CRASHLINE_ASSERT(counter < kCounters);
+  persistence_counters[counter] = 1;
+}
 
 // The ranges are 1, 2, 3, 4-7, 8-15, 16-31, 32-127 and the rest.
 uint8_t RangeBit(uint8_t count) {
@@ -31,8 +35,8 @@ uint8_t RangeBit(uint8_t count) {
 
 }  // namespace
 
-// These are few, and grow as a scenario gets deeper. Finer ones, such as which
-// place could lose a store, fill the corpus and slow the search.
+// These features are few, and grow as a scenario gets deeper. Finer ones, such as which
+// place could lose a store, would fill the corpus and slow the search.
 void Feedback::OnCrashPoint(const shadow::CrashImage& image) {
   if (!counts_persistence_) return;
   uint64_t threads = 0;

@@ -186,7 +186,7 @@ void Mutator::Reschedule(Era& era) {
     era.layout = 1 + (random_.OneIn(2) ? random_.Below(harness::kUniformLayouts) : Seed());
 }
 
-// Mostly on a key that another call uses, or on the next one.
+// A random call, mostly on a key that another call uses or on a neighbour of that key.
 Call Mutator::CallNear(const Scenario& scenario) {
   Call call = harness::RandomCall(target_, bounds_.keys, random_);
   const absl::Span<const Operation> operations = target_.spec().operations();

@@ -14,8 +14,8 @@ class Mutator {
       : target_(target), bounds_(bounds), random_(seed) {}
 
   harness::Scenario Generate();
-  // As many threads as the bounds allow, each of which stalls in an update that the next may rely
-  // on.
+  // A scenario with as many threads as the bounds allow. Each stalls in an update that the next
+  // thread may rely on.
   harness::Scenario GenerateRelay();
   void Mutate(harness::Scenario& scenario);
   // Takes threads, eras or a schedule from `other`.
