@@ -18,6 +18,8 @@
 #include "fuzz/cases/files.h"
 #include "fuzz/cases/status_macros.h"
 #include "fuzz/commands/commands.h"
+#include "fuzz/commands/fuzz_command.h"
+#include "fuzz/commands/own_faults.h"
 #include "fuzz/report/text_report.h"
 #include "fuzz/search/libfuzzer.h"
 #include "harness/scenario/deadline.h"
@@ -76,14 +78,15 @@ std::vector<std::string> FilesAmong(const std::vector<std::string>& arguments) {
 // An artifact fails only under the settings that it records. The flags go on top of those.
 // Nothing if the file is no case of the target; libFuzzer then passes over it.
 absl::StatusOr<std::optional<harness::Settings>> SettingsOfArtifact(const std::string& path,
-                                                                    const Options& options) {
+                                                                    const SearchFlags& flags) {
   const absl::StatusOr<std::string> text = ReadText(path, kMaxCaseBytes);
   if (!text.ok() || !absl::StartsWith(*text, "crashline-case")) return std::nullopt;
-  if (const auto target = harness::FindTarget(options.target);
+  if (const auto target = harness::FindTarget(flags.target);
       target.ok() && absl::IsFailedPrecondition(ParseScenarioOfCase(*text, **target).status()))
     return std::nullopt;
   ASSIGN_OR_RETURN(Case artifact, ReadCase(path));
-  RETURN_IF_ERROR(ApplyFlags(options, artifact.settings));
+  RETURN_IF_ERROR(flags.simulation.rules.ApplyTo(artifact.settings));
+  RETURN_IF_ERROR(flags.simulation.placement.ApplyTo(artifact.settings));
   return artifact.settings;
 }
 
@@ -116,23 +119,25 @@ absl::Status Run(const std::vector<std::string>& arguments, Console& console) {
       ours.emplace_back(argument);
     }
   }
-  std::string help;
-  ASSIGN_OR_RETURN(std::optional<Options> options, ParseCommandLine(ours, help));
-  if (!options)
+  FuzzCommand command;
+  ASSIGN_OR_RETURN(const auto help, ParseCommandLine(ours, {&kFuzzCommand}, &command));
+  if (help)
     return BadInput(
         "this is a libFuzzer program: see -help=1, and give --target and the bounds of `fuzz` as "
         "--flag=value");
-  options->target = target;
+  SearchFlags& flags = command.search_flags();
+  flags.target = target;
   std::set<std::string> headers;
   std::optional<harness::Settings> recorded;
   for (const std::string& file : FilesAmong(arguments)) {
-    ASSIGN_OR_RETURN(const auto settings, SettingsOfArtifact(file, *options));
+    ASSIGN_OR_RETURN(const auto settings, SettingsOfArtifact(file, flags));
     if (settings) headers.insert(FormatHeader(*(recorded = settings), false));
   }
   if (headers.size() > 1) return Run(ForkForEach(FilesAmong(arguments), arguments), console);
-  if (recorded) options->target = std::string(recorded->target->name());
-  ASSIGN_OR_RETURN(SearchOptions search, SearchOptionsFor(*options, /*is_exhaustive=*/false));
+  if (recorded) flags.target = std::string(recorded->target->name());
+  ASSIGN_OR_RETURN(SearchOptions search, command.ToOptions());
   if (recorded) search.settings = *recorded;
+  const OwnFaultReporter own_faults(command.output(), console);
   ASSIGN_OR_RETURN(const auto session, harness::Session::Open(search.settings));
   console.Print(absl::StrCat("Crashline: ", DescribeSettings(search.settings), "; up to ",
                              DescribeBounds(search.bounds), "\n"));
@@ -159,8 +164,9 @@ absl::Status Run(const std::vector<std::string>& arguments, Console& console) {
     diagnosis.ok() ? console.Print(TextReport(*diagnosis))
                    : console.Warn(diagnosis.status().message());
     if (verdict.ok() && !input_has_settings) {
-      const absl::StatusOr<std::string> saved = SaveCase(
-          options->out, {search.settings, (*verdict)->scenario, /*expects_violation=*/true});
+      const absl::StatusOr<std::string> saved =
+          SaveCase(command.output().out,
+                   {search.settings, (*verdict)->scenario, /*expects_violation=*/true});
       saved.ok() ? console.Print(absl::StrCat("With this run's settings: ", *saved, "\n"))
                  : console.Warn(saved.status().message());
     }

@@ -7,9 +7,10 @@
 #include "fuzz/cases/case_file.h"
 #include "fuzz/cases/files.h"
 #include "fuzz/cases/line_reader.h"
+#include "fuzz/commands/commands.h"
 #include "fuzz/commands/compare_tables.h"
-#include "fuzz/commands/placement_commands.h"
-#include "fuzz/commands/search_commands.h"
+#include "fuzz/commands/findings.h"
+#include "fuzz/commands/trial_flags.h"
 #include "fuzz/placements/costs.h"
 #include "fuzz/report/table.h"
 #include "fuzz/report/text_report.h"
@@ -18,6 +19,14 @@
 
 namespace crashline::fuzz {
 namespace {
+
+struct CompareFlags : TrialFlags {
+  std::vector<std::string> targets;
+  std::vector<std::string> placements;
+  bool with_clwb = false;
+  bool models = false;
+  std::string csv;
+};
 
 using harness::Treatment;
 
@@ -44,22 +53,22 @@ absl::Status ApplyChanges(absl::string_view changes, harness::Settings& settings
 // All such targets are measured with the same mixes of calls.
 bool HoldsKeys(const harness::Target& target) { return target.usage().membership() != nullptr; }
 
-std::vector<std::string> TargetsToCompare(const Options& options) {
-  if (options.operands.empty()) return {""};
-  if (options.operands != std::vector<std::string>{"set"} || harness::FindTarget("set").ok())
-    return options.operands;
+std::vector<std::string> TargetsToCompare(const CompareFlags& flags) {
+  if (flags.targets.empty()) return {""};
+  if (flags.targets != std::vector<std::string>{"set"} || harness::FindTarget("set").ok())
+    return flags.targets;
   std::vector<std::string> names;
   for (const harness::Target* target : harness::AllTargets()) {
     if (HoldsKeys(*target)) names.emplace_back(target->name());
   }
-  return names.empty() ? options.operands : names;
+  return names.empty() ? flags.targets : names;
 }
 
-absl::StatusOr<std::vector<PlacementRow>> ChooseRows(const Options& options) {
-  const std::vector<std::string> targets = TargetsToCompare(options);
+absl::StatusOr<std::vector<PlacementRow>> ChooseRows(const CompareFlags& flags) {
+  const std::vector<std::string> targets = TargetsToCompare(flags);
   std::vector<PlacementRow> rows;
   for (const std::string& name : targets) {
-    ASSIGN_OR_RETURN(const harness::Settings settings, SettingsFor(options, name));
+    ASSIGN_OR_RETURN(const harness::Settings settings, flags.simulation.SettingsFor(name));
     const harness::Target& first = *(rows.empty() ? settings : rows[0].settings).target;
     if (settings.target->spec().name() != first.spec().name() &&
         !(HoldsKeys(*settings.target) && HoldsKeys(first))) {
@@ -67,16 +76,17 @@ absl::StatusOr<std::vector<PlacementRow>> ChooseRows(const Options& options) {
                       settings.target->spec().name(), "; compare targets with one specification");
     }
     rows.push_back({settings});
-    for (const std::string& changes : options.placements)
+    for (const std::string& changes : flags.placements)
       RETURN_IF_ERROR(ApplyChanges(changes, rows.emplace_back(PlacementRow{settings}).settings));
-    if (!options.with_clwb && (targets.size() > 1 || !options.placements.empty())) continue;
-    ASSIGN_OR_RETURN(const SiteProfile profile,
-                     ProfileSites(settings, FuzzingBounds(options), options.seed));
+    if (!flags.with_clwb && (targets.size() > 1 || !flags.placements.empty())) continue;
+    ASSIGN_OR_RETURN(
+        const SiteProfile profile,
+        ProfileSites(settings, flags.simulation.FuzzingBounds(), flags.simulation.seed));
     for (const SiteUse& use : profile.sites) {
       if (use.is_set_up_only() || harness::Insertion::IsSite(use.site.place)) continue;
       for (const Treatment treatment : harness::kChanges) {
         if (settings.placement.contains(use.site.name) ||
-            (treatment != Treatment::kDrop && !options.with_clwb))
+            (treatment != Treatment::kDrop && !flags.with_clwb))
           continue;
         rows.emplace_back(PlacementRow{settings, /*decides_status=*/false})
             .settings.placement[use.site.name] = treatment;
@@ -100,8 +110,9 @@ std::vector<PlacementRow> UnderEachModel(const std::vector<PlacementRow>& placem
   return rows;
 }
 
-absl::Status Measure(const Invocation& invocation, TrialPlan plan, PlacementRow& row) {
-  if (!invocation.options.calls && !invocation.options.seconds)
+absl::Status Measure(const Invocation& invocation, const CompareFlags& flags, TrialPlan plan,
+                     PlacementRow& row) {
+  if (!flags.simulation.bounds.calls && !flags.seconds)
     plan.exploring.max_executions = kExecutionsOfTrial;
   ASSIGN_OR_RETURN(const Trial trial, TryPlacement(plan, row.settings));
   row.outcome = trial.finding       ? Outcome::kViolation
@@ -120,10 +131,10 @@ absl::Status Measure(const Invocation& invocation, TrialPlan plan, PlacementRow&
   for (size_t mix = HoldsKeys(*row.settings.target) ? 0 : kFirstRealMix; mix < kMixes.size();
        ++mix) {
     ASSIGN_OR_RETURN(row.costs[mix],
-                     MeasureCost(row.settings, kMixes[mix].second, invocation.options.seed));
+                     MeasureCost(row.settings, kMixes[mix].second, flags.simulation.seed));
     if (mix >= kFirstRealMix && row.costs[mix] && !row.names_model)
       row.throughputs[mix] =
-          MeasureThroughput(row.settings, kMixes[mix].second, invocation.options.seed);
+          MeasureThroughput(row.settings, kMixes[mix].second, flags.simulation.seed);
   }
   return absl::OkStatus();
 }
@@ -143,49 +154,70 @@ void ReportGaps(const Invocation& invocation, const std::vector<PlacementRow>& r
   invocation.json["cut_short"] = Json::array({"shrinking"});
 }
 
+class CompareCommand final : public Command {
+ public:
+  void Declare(Flags& flags) override {
+    flags_.Declare(flags, output());
+    flags.Operands("TARGET", flags_.targets,
+                   "One target, or several; or 'set' for all sets and maps", /*is_required=*/false);
+    flags.List("--placement", "CHANGES", flags_.placements,
+               "A row to compare, as in 'drop=a,clwb=b,clwb-unfenced=c,insert=d'");
+    flags.Switch("--with-clwb", flags_.with_clwb,
+                 "Also turn each site into clwb, with and without a fence");
+    flags.Switch("--models", flags_.models, "Judge each placement under each model");
+    flags.Text("--csv", "FILE", flags_.csv, "Write the table as CSV");
+    flags.Text("--html", "FILE", output().html, "Write a chart of cost against safety");
+  }
+
+  CommandResult Run(const Invocation& invocation) override {
+    ASSIGN_OR_RETURN(std::vector<PlacementRow> rows, ChooseRows(flags_));
+    if (flags_.models) rows = UnderEachModel(rows);
+    const TrialPlan plan = flags_.ToPlan(invocation.console);
+    Json& listed = invocation.json["rows"] = Json::array();
+    Outcome outcome = Outcome::kNone;
+    TrialPlan common = plan;  // What every row that holds was taken through.
+    for (PlacementRow& row : rows) {
+      if (!harness::WasInterrupted()) RETURN_IF_ERROR(Measure(invocation, flags_, plan, row));
+      listed.push_back(RowJson(row, plan));
+      if (int& calls = common.exploring.bounds.calls; row.outcome == Outcome::kNone)
+        calls = std::min(calls, row.explored_calls);
+      if (outcome != Outcome::kViolation &&
+          (row.outcome == Outcome::kInconclusive ||
+           (row.outcome == Outcome::kViolation && row.decides_status)))
+        outcome = row.outcome;
+    }
+    AddPlan(common, invocation.json);
+    const std::string notes = absl::StrCat(
+        "Each row was ", DescribePlan(plan), " under ",
+        flags_.models ? "each model" : rows[0].settings.model->name(),
+        "; nothing is known beyond that.\n",
+        common.exploring.bounds.calls == plan.exploring.bounds.calls
+            ? ""
+            : "A row that names fewer calls ran out of executions; give --calls to lift "
+              "the budget.\n",
+        flags_.models
+            ? absl::StrCat("A case of each failure is in ", output().out,
+                           "; --json and --csv name them.\n")
+            : absl::StrCat(
+                  "Costs are flushes + fences for each call of one thread. Throughput is that of ",
+                  kThroughputThreads, " real threads in DRAM, not of persistent memory.\n"));
+    invocation.console.Print(
+        absl::StrCat((flags_.models ? ModelsTable(rows) : TextTable(rows)).Text(), "\n", notes));
+    ReportGaps(invocation, rows);
+    absl::Status status;
+    if (!flags_.csv.empty()) status.Update(ReplaceFile(flags_.csv, CsvOf(listed)));
+    if (!output().html.empty()) status.Update(ReplaceFile(output().html, ChartOf(rows, notes)));
+    RETURN_IF_ERROR(status);
+    return outcome;
+  }
+
+ private:
+  CompareFlags flags_;
+};
+
 }  // namespace
 
-CommandResult RunCompare(const Invocation& invocation) {
-  const Options& options = invocation.options;
-  ASSIGN_OR_RETURN(std::vector<PlacementRow> rows, ChooseRows(options));
-  if (options.models) rows = UnderEachModel(rows);
-  const TrialPlan plan = PlanFor(invocation);
-  Json& listed = invocation.json["rows"] = Json::array();
-  Outcome outcome = Outcome::kNone;
-  TrialPlan common = plan;  // What every row that holds was taken through.
-  for (PlacementRow& row : rows) {
-    if (!harness::WasInterrupted()) RETURN_IF_ERROR(Measure(invocation, plan, row));
-    listed.push_back(RowJson(row, plan));
-    if (int& calls = common.exploring.bounds.calls; row.outcome == Outcome::kNone)
-      calls = std::min(calls, row.explored_calls);
-    if (outcome != Outcome::kViolation &&
-        (row.outcome == Outcome::kInconclusive ||
-         (row.outcome == Outcome::kViolation && row.decides_status)))
-      outcome = row.outcome;
-  }
-  AddPlan(common, invocation.json);
-  const std::string notes = absl::StrCat(
-      "Each row was ", DescribePlan(plan), " under ",
-      options.models ? "each model" : rows[0].settings.model->name(),
-      "; nothing is known beyond that.\n",
-      common.exploring.bounds.calls == plan.exploring.bounds.calls
-          ? ""
-          : "A row that names fewer calls ran out of executions; give --calls to lift "
-            "the budget.\n",
-      options.models
-          ? absl::StrCat("A case of each failure is in ", options.out,
-                         "; --json and --csv name them.\n")
-          : absl::StrCat(
-                "Costs are flushes + fences for each call of one thread. Throughput is that of ",
-                kThroughputThreads, " real threads in DRAM, not of persistent memory.\n"));
-  invocation.console.Print(
-      absl::StrCat((options.models ? ModelsTable(rows) : TextTable(rows)).Text(), "\n", notes));
-  ReportGaps(invocation, rows);
-  absl::Status status;
-  if (!options.csv.empty()) status.Update(ReplaceFile(options.csv, CsvOf(listed)));
-  if (!options.html.empty()) status.Update(ReplaceFile(options.html, ChartOf(rows, notes)));
-  RETURN_IF_ERROR(status);
-  return outcome;
-}
+const CommandInfo kCompareCommand = {"compare", "Judge and cost flush placements side by side",
+                                     New<CompareCommand>};
 
 }  // namespace crashline::fuzz

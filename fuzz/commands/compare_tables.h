@@ -8,7 +8,7 @@
 #include <string>
 #include <vector>
 
-#include "fuzz/commands/placement_commands.h"
+#include "fuzz/commands/trial_flags.h"
 #include "fuzz/placements/costs.h"
 #include "fuzz/report/table.h"
 

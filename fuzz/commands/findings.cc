@@ -18,12 +18,12 @@
 namespace crashline::fuzz {
 namespace {
 
-// The rest is for the culprit and for advice.
+// Shrinking gets this share of the time. The rest is for the culprit and for advice.
 constexpr double kShrinkingShare = 0.7;
-// Beyond the budget: for running a case again, and for a small one's culprit.
-constexpr double kRetellingSeconds = 20;
+// Even when the budget is spent, a case has this long to run again and to find its culprit.
+constexpr double kRerunSeconds = 20;
 constexpr double kLeastCulpritSeconds = 0.25;
-// Of the bugs that shrinking meets on its way.
+// How many other bugs are reported, of those that shrinking meets on its way.
 constexpr size_t kMostOtherBugs = 3;
 constexpr char kUnexplained[] = "A scenario fails, but explaining it was cut short";
 
@@ -57,9 +57,9 @@ class ShrinkBudget::Step {
  public:
   Step(ShrinkBudget& budget, const char* what)
       : budget_(budget), heartbeat_([this, what] {
-          budget_.invocation_.console.Status(
-              absl::StrFormat("%s: %.0f s of %g", what, budget_.spent_ + stopwatch_.seconds(),
-                              budget_.invocation_.options.shrink_seconds));
+          budget_.console_.Status(absl::StrFormat("%s: %.0f s of %g", what,
+                                                  budget_.spent_ + stopwatch_.seconds(),
+                                                  budget_.flags_.seconds));
         }) {}
   Step(const Step&) = delete;
   Step& operator=(const Step&) = delete;
@@ -69,7 +69,7 @@ class ShrinkBudget::Step {
   ShrinkBudget& budget_;
   Stopwatch stopwatch_;
   harness::Heartbeat heartbeat_;
-  harness::TimeLimit limit_{std::max(budget_.left(), 0.0) + kRetellingSeconds,
+  harness::TimeLimit limit_{std::max(budget_.left(), 0.0) + kRerunSeconds,
                             harness::TimeLimit::Kind::kOvertime};
 };
 
@@ -77,19 +77,18 @@ absl::StatusOr<Diagnosis> ShrinkBudget::ShrinkAndDiagnose(const harness::Setting
                                                           const harness::Scenario& failure,
                                                           int most_threads,
                                                           std::vector<Diagnosis>& others) {
-  const Options& options = invocation_.options;
   std::optional<Step> step(std::in_place, *this, "Running a failure again");
   ASSIGN_OR_RETURN(const auto session, harness::Session::Open(settings));
   ASSIGN_OR_RETURN(const std::optional<harness::Finding> finding, session->Run(failure));
   Shrunk shrunk = {finding.value_or(harness::Finding{.stop = {}, .scenario = failure})};
-  if (finding && !options.no_shrink) {
+  if (finding && !flags_.no_shrink) {
     step.emplace(*this, "Shrinking a failure");
     const harness::TimeLimit limit(left() * kShrinkingShare);
     const absl::StatusOr<Diagnosis> whole = fuzz::Diagnose(*session, *finding);
     const auto is_same_bug = [&](const harness::Finding& candidate) {
       absl::StatusOr<Diagnosis> smaller = fuzz::Diagnose(*session, candidate);
       if (!whole.ok() || !smaller.ok()) return false;
-      if (options.keep_going ? whole->Cause() == smaller->Cause() : MayShrinkTo(*whole, *smaller))
+      if (flags_.keep_going ? whole->Cause() == smaller->Cause() : MayShrinkTo(*whole, *smaller))
         return true;
       // After a warm-up, it may only be a limit of the structure.
       if (!failure.warm_up.exists()) NoteOther(*std::move(smaller), others);
@@ -140,20 +139,19 @@ absl::StatusOr<std::vector<ExplainedFinding>> ExplainFailures(const Invocation& 
                                                               const harness::Settings& settings,
                                                               std::vector<Failure> failures,
                                                               const ExplainPlan& plan) {
-  const Options& options = invocation.options;
-  ShrinkBudget budget(invocation);
+  ShrinkBudget budget(invocation.console, plan.flags);
   std::vector<ExplainedFinding> findings;
   const size_t most_failures = failures.size() + kMostOtherBugs;
   for (size_t index = 0; index < failures.size(); ++index) {
     const harness::Scenario failure = failures[index].scenario;
-    harness::Settings mended = settings;
-    mended.mends = failures[index].mends;
+    harness::Settings its_settings = settings;
+    its_settings.mends = failures[index].mends;
     budget.SaveFor(failures.size() - 1 - index);
     const auto save = [&] {
       return SaveOrPrint(invocation, settings, failure, "As found, before shrinking.", "-original");
     };
     const auto save_original = [&] {
-      return plan.saves_original && !options.no_shrink ? save() : "";
+      return plan.saves_original && !plan.flags.no_shrink ? save() : "";
     };
     // The first is safe on disk before shrinking, which may be killed.
     std::string original_path = findings.empty() ? save_original() : "";
@@ -163,7 +161,7 @@ absl::StatusOr<std::vector<ExplainedFinding>> ExplainFailures(const Invocation& 
     absl::StatusOr<Diagnosis> diagnosis =
         harness::WasInterrupted() && index != 0
             ? harness::TimeUpError()
-            : budget.ShrinkAndDiagnose(mended, failure, plan.most_threads, others);
+            : budget.ShrinkAndDiagnose(its_settings, failure, plan.most_threads, others);
     if (harness::IsCutShort(diagnosis.status())) {
       const std::string path = save();
       NoteFailure(invocation, failure, path);
@@ -180,14 +178,14 @@ absl::StatusOr<std::vector<ExplainedFinding>> ExplainFailures(const Invocation& 
     for (const Diagnosis& other : others) {
       const auto is_its_cause = [&](const Diagnosis& known) { return HasCauseOf(other, known); };
       if (failures.size() < most_failures && std::ranges::none_of(plan.known, is_its_cause))
-        failures.push_back({other.story.finding.scenario, mended.mends});
+        failures.push_back({other.story.finding.scenario, its_settings.mends});
     }
     if (!findings.empty()) original_path = save_original();
     std::string path = SaveOrPrint(invocation, settings, diagnosis->story.finding.scenario,
                                    diagnosis->sentence, "", diagnosis->LastingCause());
     NoteFailure(invocation, diagnosis->story.finding.scenario, path);
     // Advice is tried under every schedule, which is slow for a case that is not small.
-    if (!options.no_shrink) budget.AddAdvice(*diagnosis);
+    if (!plan.flags.no_shrink) budget.AddAdvice(*diagnosis);
     PrintFinding(invocation,
                  findings.emplace_back(ExplainedFinding{*std::move(diagnosis), std::move(path),
                                                         std::move(original_path)}));
@@ -200,7 +198,7 @@ std::string SaveOrPrint(const Invocation& invocation, const harness::Settings& s
                         absl::string_view suffix, const std::string& cause) {
   const Case failing = {settings, scenario, /*expects_violation=*/true, cause};
   const absl::StatusOr<std::string> path =
-      SaveCase(invocation.options.out, failing, comment, suffix);
+      SaveCase(invocation.output.out, failing, comment, suffix);
   if (path.ok()) return *path;
   invocation.console.Warn(
       absl::StrCat(path.status().message(), "; here is the case:\n", FormatCase(failing, comment)));
@@ -210,7 +208,7 @@ std::string SaveOrPrint(const Invocation& invocation, const harness::Settings& s
 void PrintFinding(const Invocation& invocation, const ExplainedFinding& finding) {
   std::string text = absl::StrCat("\n", TextReport(finding.diagnosis));
   if (!finding.path.empty()) {
-    absl::StrAppend(&text, "Replay:  ", ShellQuote(invocation.options.program), " replay ",
+    absl::StrAppend(&text, "Replay:  ", ShellQuote(invocation.program), " replay ",
                     finding.path[0] == '-' ? "-- " : "", ShellQuote(finding.path), "\n");
   }
   invocation.console.Print(text);
@@ -264,11 +262,11 @@ absl::Status Publish(const Invocation& invocation, const std::vector<TestResult>
   if (!findings.empty()) invocation.json.update(Json(findings[0]));
 
   // One that cannot be written does not hold back the others.
-  const Options& options = invocation.options;
+  const OutputFlags& output = invocation.output;
   absl::Status status;
-  if (!options.junit.empty()) status.Update(ReplaceFile(options.junit, JunitReport(results)));
-  if (!options.sarif.empty()) status.Update(ReplaceFile(options.sarif, SarifReport(results)));
-  if (!options.html.empty()) status.Update(ReplaceFile(options.html, PageFor(results)));
+  if (!output.junit.empty()) status.Update(ReplaceFile(output.junit, JunitReport(results)));
+  if (!output.sarif.empty()) status.Update(ReplaceFile(output.sarif, SarifReport(results)));
+  if (!output.html.empty()) status.Update(ReplaceFile(output.html, PageFor(results)));
   return status;
 }
 

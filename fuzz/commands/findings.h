@@ -7,14 +7,15 @@
 #include <string>
 #include <vector>
 
-#include "fuzz/commands/commands.h"
+#include "fuzz/commands/command.h"
+#include "fuzz/commands/flag_groups.h"
 
 namespace crashline::fuzz {
 
 // The time that shrinking and advice have, for all of a command's findings together.
 class ShrinkBudget {
  public:
-  explicit ShrinkBudget(const Invocation& invocation) : invocation_(invocation) {}
+  ShrinkBudget(Console& console, const ShrinkFlags& flags) : console_(console), flags_(flags) {}
 
   // These show progress. They go on for a moment after an interruption, to say what was found.
   // `others` gets the smaller failures of other causes that shrinking has met.
@@ -29,19 +30,21 @@ class ShrinkBudget {
  private:
   class Step;
 
-  double left() const { return invocation_.options.shrink_seconds - spent_ - saved_; }
+  double left() const { return flags_.seconds - spent_ - saved_; }
 
-  const Invocation& invocation_;
+  Console& console_;
+  const ShrinkFlags& flags_;
   double spent_ = 0;
   double saved_ = 0;
 };
 
-// For a failure that is on disk, in case there is no time to explain it. The JSON
-// object gets it unless it has a case.
+// Records a failure that is saved at `path`, in case there is no time to explain it. Does nothing
+// if the JSON object already has one.
 void NoteFailure(const Invocation& invocation, const harness::Scenario& failure,
                  const std::string& path);
 
 struct ExplainPlan {
+  const ShrinkFlags& flags;
   int most_threads;
   bool saves_original = false;
   absl::Span<const Diagnosis> known = {};

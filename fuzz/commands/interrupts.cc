@@ -20,7 +20,7 @@ namespace {
 
 constexpr int kMicrosecondsToEnd = 800'000;  // After one whole second.
 
-// Made ahead, as a signal handler can make nothing.
+// These are formatted ahead, as a signal handler may not allocate.
 struct LastWords {
   int status;
   std::string text = {};

@@ -1,5 +1,6 @@
 // Ctrl-C and SIGTERM. They ask all work to stop, and the command then ends in
-// good order. If it does not, its last words are said for it.
+// good order. If it does not, a signal handler prints its "last words": a text, a JSON object and
+// an exit status that were prepared beforehand.
 
 #ifndef CRASHLINE_FUZZ_COMMANDS_INTERRUPTS_H_
 #define CRASHLINE_FUZZ_COMMANDS_INTERRUPTS_H_
@@ -19,7 +20,7 @@ void EndAtOnceIfInterrupted();
 void DirectLastWords(bool prints_json, const std::string& result_path);
 // Until this is called, they say that the command was interrupted.
 void SetLastWords(Outcome outcome, const std::string& text, Json json);
-// The command is saying them itself, and only its status is left to give.
+// The command is printing its own result, so the handler would only exit with this status.
 void WithdrawLastWords(int status);
 
 }  // namespace crashline::fuzz

@@ -8,6 +8,7 @@
 #include "fuzz/cases/files.h"
 #include "fuzz/cases/status_macros.h"
 #include "fuzz/commands/commands.h"
+#include "fuzz/commands/search_flags.h"
 #include "fuzz/report/table.h"
 
 namespace crashline::fuzz {
@@ -85,65 +86,78 @@ std::string DescribeShards(const std::vector<int>& indices, int count) {
   });
 }
 
+class MergeCommand final : public Command {
+ public:
+  void Declare(Flags& flags) override {
+    flags.Operands("RESULT", paths_, "The --result files of the shards, or their folder");
+  }
+
+  CommandResult Run(const Invocation& invocation) override {
+    using Results = std::map<int, ShardResult>;
+    ASSIGN_OR_RETURN(const Results results, ReadResults(paths_));
+    if (results.empty()) {
+      return Inconclusive(invocation, "no shard has left a result");
+    }
+    const ShardResult& first = results.begin()->second;
+    Json& json = invocation.json = {{"search", first.search},
+                                    {"bounds", first.json.value("bounds", Json())},
+                                    {"shards", first.count},
+                                    {"seconds", 0.0}};
+    const Json* smallest = nullptr;
+    std::vector<int> missing;
+    std::vector<int> cut_short;
+    for (int index = 0; index < first.count; ++index) {
+      const auto found = results.find(index);
+      if (found == results.end()) {
+        missing.push_back(index);
+        continue;
+      }
+      const Json& own = found->second.json;
+      for (const char* key : kSummed)
+        json[key] = json.value(key, uint64_t{0}) + own[key].get<uint64_t>();
+      json["seconds"] = std::max(json["seconds"], own["seconds"]);
+      if (found->second.verdict == "inconclusive") cut_short.push_back(index);
+      const auto size = [](const Json& result) {
+        return std::pair(result["calls"], result["threads"]);
+      };
+      if (found->second.verdict == "violation" &&
+          (smallest == nullptr || size(own) < size(*smallest)))
+        smallest = &own;
+    }
+    json.update({{"missing", missing}, {"cut_short", cut_short}});
+
+    std::string text = absl::StrCat(results.size(), " of ", Count(first.count, "shard"),
+                                    " of: ", first.search, "\n");
+    if (!missing.empty())
+      absl::StrAppend(&text, "Missing: ", DescribeShards(missing, first.count), "\n");
+    if (!cut_short.empty())
+      absl::StrAppend(&text, "Cut short: ", DescribeShards(cut_short, first.count), "\n");
+    invocation.console.Print(text);
+    if (smallest == nullptr) {
+      if (!missing.empty() || !cut_short.empty())
+        return Inconclusive(invocation, "part of the search was not done");
+      invocation.console.Print(
+          first.json.contains("runs")
+              ? "No violation found. Fuzzing samples these bounds; it proves nothing.\n"
+              : "No violation within these bounds.\n");
+      return Outcome::kNone;
+    }
+    for (const char* key :
+         {"case", "threads", "calls", "crashes", "kind", "summary", "culprit", "advice"}) {
+      if (smallest->contains(key)) json[key] = (*smallest)[key];
+    }
+    invocation.console.Print(absl::StrCat("VIOLATION: ", json["summary"].get<std::string>(),
+                                          "\nCase: ", Dump(json.value("case", Json())), "\n"));
+    return Outcome::kViolation;
+  }
+
+ private:
+  std::vector<std::string> paths_;
+};
+
 }  // namespace
 
-CommandResult RunMerge(const Invocation& invocation) {
-  using Results = std::map<int, ShardResult>;
-  ASSIGN_OR_RETURN(const Results results, ReadResults(invocation.options.operands));
-  if (results.empty()) {
-    return Inconclusive(invocation, "no shard has left a result");
-  }
-  const ShardResult& first = results.begin()->second;
-  Json& json = invocation.json = {{"search", first.search},
-                                  {"bounds", first.json.value("bounds", Json())},
-                                  {"shards", first.count},
-                                  {"seconds", 0.0}};
-  const Json* smallest = nullptr;
-  std::vector<int> missing;
-  std::vector<int> cut_short;
-  for (int index = 0; index < first.count; ++index) {
-    const auto found = results.find(index);
-    if (found == results.end()) {
-      missing.push_back(index);
-      continue;
-    }
-    const Json& own = found->second.json;
-    for (const char* key : kSummed)
-      json[key] = json.value(key, uint64_t{0}) + own[key].get<uint64_t>();
-    json["seconds"] = std::max(json["seconds"], own["seconds"]);
-    if (found->second.verdict == "inconclusive") cut_short.push_back(index);
-    const auto size = [](const Json& result) {
-      return std::pair(result["calls"], result["threads"]);
-    };
-    if (found->second.verdict == "violation" &&
-        (smallest == nullptr || size(own) < size(*smallest)))
-      smallest = &own;
-  }
-  json.update({{"missing", missing}, {"cut_short", cut_short}});
-
-  std::string text = absl::StrCat(results.size(), " of ", Count(first.count, "shard"),
-                                  " of: ", first.search, "\n");
-  if (!missing.empty())
-    absl::StrAppend(&text, "Missing: ", DescribeShards(missing, first.count), "\n");
-  if (!cut_short.empty())
-    absl::StrAppend(&text, "Cut short: ", DescribeShards(cut_short, first.count), "\n");
-  invocation.console.Print(text);
-  if (smallest == nullptr) {
-    if (!missing.empty() || !cut_short.empty())
-      return Inconclusive(invocation, "part of the search was not done");
-    invocation.console.Print(
-        first.json.contains("runs")
-            ? "No violation found. Fuzzing samples these bounds; it proves nothing.\n"
-            : "No violation within these bounds.\n");
-    return Outcome::kNone;
-  }
-  for (const char* key :
-       {"case", "threads", "calls", "crashes", "kind", "summary", "culprit", "advice"}) {
-    if (smallest->contains(key)) json[key] = (*smallest)[key];
-  }
-  invocation.console.Print(absl::StrCat("VIOLATION: ", json["summary"].get<std::string>(),
-                                        "\nCase: ", Dump(json.value("case", Json())), "\n"));
-  return Outcome::kViolation;
-}
+const CommandInfo kMergeCommand = {"merge", "Join the results of a search's shards",
+                                   New<MergeCommand>};
 
 }  // namespace crashline::fuzz

@@ -2,7 +2,8 @@
 
 #include "absl/strings/str_join.h"
 #include "fuzz/cases/status_macros.h"
-#include "fuzz/commands/search_commands.h"
+#include "fuzz/commands/commands.h"
+#include "fuzz/commands/search_report.h"
 #include "fuzz/report/table.h"
 #include "fuzz/search/guidance/mutator.h"
 #include "harness/engine/pathway_judge.h"
@@ -38,7 +39,7 @@ void PrintConditions(const Invocation& invocation, const std::vector<Condition>&
 }
 
 // It goes on past each breach, so as to see them all.
-absl::StatusOr<std::vector<std::string>> BrokenWithout(const Options& options,
+absl::StatusOr<std::vector<std::string>> BrokenWithout(const SimulationFlags& simulation,
                                                        harness::Settings settings,
                                                        const std::string& site,
                                                        const std::vector<Condition>& conditions) {
@@ -49,9 +50,9 @@ absl::StatusOr<std::vector<std::string>> BrokenWithout(const Options& options,
   settings.placement[site] = harness::Treatment::kDrop;
   ASSIGN_OR_RETURN(const auto session, harness::Session::Open(settings));
   // One crash, as after a bad one the conditions have nothing to start from.
-  harness::Bounds bounds = FuzzingBounds(options);
+  harness::Bounds bounds = simulation.FuzzingBounds();
   bounds.crashes = std::min(bounds.crashes, 1);
-  Mutator mutator(*settings.target, bounds, options.seed);
+  Mutator mutator(*settings.target, bounds, simulation.seed);
   for (int run = 0; run < kRunsPerSite; ++run) {
     harness::Scenario scenario = mutator.Generate();
     scenario.eras.resize(1);
@@ -66,14 +67,15 @@ absl::StatusOr<std::vector<std::string>> BrokenWithout(const Options& options,
   return names;
 }
 
-absl::Status PrintSites(const Invocation& invocation, const harness::Settings& settings,
+absl::Status PrintSites(const Invocation& invocation, const SimulationFlags& simulation,
+                        const harness::Settings& settings,
                         const std::vector<Condition>& conditions) {
   Table table({"site", "conditions that break without it"});
   Json& listed = invocation.json["sites"] = Json::object();
   for (const harness::Site& site : harness::SitesOf(*settings.target)) {
     if (settings.placement.contains(site.name)) continue;
     invocation.console.Status(absl::StrCat("Dropping ", site.name));
-    auto broken = BrokenWithout(invocation.options, settings, site.name, conditions);
+    auto broken = BrokenWithout(simulation, settings, site.name, conditions);
     if (harness::IsCutShort(broken.status())) {
       table.AddRow({site.name, absl::StrCat("not known: ", broken.status().message())});
       invocation.json["cut_short"] = Json::array({"sites"});
@@ -88,30 +90,60 @@ absl::Status PrintSites(const Invocation& invocation, const harness::Settings& s
   return absl::OkStatus();
 }
 
+class PathwayCommand final : public Command {
+ public:
+  void Declare(Flags& flags) override {
+    search_.Declare(flags, output());
+    fuzzing_.Declare(flags, search_.simulation);
+    DeclareNoReduction(flags, no_reduction_);
+    flags.Switch("--exhaustive", exhaustive_, "Explore instead of fuzzing");
+    flags.Switch("--commuting", commuting_, "Require the stricter, commuting form of voidability");
+    flags.Switch("--no-sites", no_sites_, "Do not show which conditions depend on each site");
+  }
+
+  CommandResult Run(const Invocation& invocation) override {
+    ASSIGN_OR_RETURN(SearchOptions search, search_.ToOptions(exhaustive_));
+    fuzzing_.ApplyTo(search);
+    if (!exhaustive_) LimitFuzzing(search);
+    search.reduces = !no_reduction_;
+    search.settings.check =
+        commuting_ ? harness::Check::kPathwayCommuting : harness::Check::kPathway;
+    RETURN_IF_ERROR(harness::PathwayJudge::CheckAnnotated(search.settings));
+    if (exhaustive_ && (fuzzing_.runs || !fuzzing_.corpus.empty()))
+      invocation.console.Warn("--runs and --corpus do nothing with --exhaustive");
+    if (!exhaustive_ && no_reduction_)
+      invocation.console.Warn("--no-reduction does nothing without --exhaustive");
+    const harness::Settings settings = search.settings;
+    const SharedArray<harness::PathwayTally> tally(1);
+    search.settings.tally = &tally[0];
+    const Stopwatch stopwatch;
+    ASSIGN_OR_RETURN(
+        const Outcome outcome,
+        SearchAndReport(invocation, search_, search,
+                        {.is_exhaustive = exhaustive_, .lists_functions = fuzzing_.coverage}));
+    const std::vector<Condition> conditions =
+        oracle::ConditionsFor(settings.target->info().options.persist_first, commuting_);
+    PrintConditions(invocation, conditions, tally[0]);
+    if (outcome != Outcome::kNone || no_sites_) return outcome;
+    const harness::TimeLimit limit(
+        search_.seconds ? std::optional(*search_.seconds + kSiteTableSeconds - stopwatch.seconds())
+                        : std::nullopt);
+    RETURN_IF_ERROR(PrintSites(invocation, search_.simulation, settings, conditions));
+    return harness::WasInterrupted() ? Inconclusive(invocation, harness::kInterrupted) : outcome;
+  }
+
+ private:
+  SearchFlags search_;
+  FuzzingFlags fuzzing_;
+  bool no_reduction_ = false;
+  bool exhaustive_ = false;
+  bool commuting_ = false;
+  bool no_sites_ = false;
+};
+
 }  // namespace
 
-CommandResult RunPathway(const Invocation& invocation) {
-  const Options& options = invocation.options;
-  ASSIGN_OR_RETURN(SearchOptions search, SearchOptionsFor(options, options.exhaustive));
-  RETURN_IF_ERROR(harness::PathwayJudge::CheckAnnotated(search.settings));
-  if (options.exhaustive && (options.runs || !options.corpus.empty()))
-    invocation.console.Warn("--runs and --corpus do nothing with --exhaustive");
-  if (!options.exhaustive && options.no_reduction)
-    invocation.console.Warn("--no-reduction does nothing without --exhaustive");
-  const harness::Settings settings = search.settings;
-  const SharedArray<harness::PathwayTally> tally(1);
-  search.settings.tally = &tally[0];
-  const Stopwatch stopwatch;
-  ASSIGN_OR_RETURN(const Outcome outcome, SearchAndReport(invocation, search, options.exhaustive));
-  const std::vector<Condition> conditions =
-      oracle::ConditionsFor(settings.target->info().options.persist_first, options.commuting);
-  PrintConditions(invocation, conditions, tally[0]);
-  if (outcome != Outcome::kNone || options.no_sites) return outcome;
-  const harness::TimeLimit limit(
-      options.seconds ? std::optional(*options.seconds + kSiteTableSeconds - stopwatch.seconds())
-                      : std::nullopt);
-  RETURN_IF_ERROR(PrintSites(invocation, settings, conditions));
-  return harness::WasInterrupted() ? Inconclusive(invocation, harness::kInterrupted) : outcome;
-}
+const CommandInfo kPathwayCommand = {"pathway", "Check the conditions of the Pathway theorems",
+                                     New<PathwayCommand>};
 
 }  // namespace crashline::fuzz

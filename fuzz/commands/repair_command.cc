@@ -1,11 +1,13 @@
 #include <filesystem>
+#include <nlohmann/json.hpp>
 
 #include "absl/strings/str_format.h"
 #include "absl/strings/str_join.h"
 #include "fuzz/cases/files.h"
 #include "fuzz/cases/status_macros.h"
+#include "fuzz/commands/commands.h"
 #include "fuzz/commands/findings.h"
-#include "fuzz/commands/placement_commands.h"
+#include "fuzz/commands/trial_flags.h"
 #include "fuzz/diagnosis/source_text.h"
 #include "fuzz/placements/repair/patch.h"
 #include "fuzz/placements/repair/prices.h"
@@ -61,8 +63,8 @@ void PrintSteps(const Invocation& invocation, const harness::Settings& given, co
   invocation.console.Print(text);
 }
 
-absl::Status WritePatch(const Invocation& invocation, Patcher& patcher, const Repair& repair) {
-  const std::string& path = invocation.options.patch;
+absl::Status WritePatch(const Invocation& invocation, const std::string& path, Patcher& patcher,
+                        const Repair& repair) {
   if (path.empty()) return absl::OkStatus();
   ASSIGN_OR_RETURN(const Patch patch, patcher.Write(repair.With({}).insertions));
   RETURN_IF_ERROR(ReplaceFile(path, patch.diff));
@@ -82,8 +84,8 @@ absl::Status WritePatch(const Invocation& invocation, Patcher& patcher, const Re
   return absl::OkStatus();
 }
 
-CommandResult ReportBeyondRepair(const Invocation& invocation, const harness::Settings& settings,
-                                 const Repair& repair) {
+CommandResult ReportBeyondRepair(const Invocation& invocation, const TrialFlags& flags,
+                                 const harness::Settings& settings, const Repair& repair) {
   invocation.console.Print(
       absl::StrCat("\nNo flush, fence or sync mends this case",
                    repair.steps.empty()
@@ -95,75 +97,99 @@ CommandResult ReportBeyondRepair(const Invocation& invocation, const harness::Se
   ASSIGN_OR_RETURN(
       failed.findings,
       ExplainFailures(invocation, repair.With(settings), {Failure{*repair.beyond_repair}},
-                      {.most_threads = BoundsFor(invocation.options, kExhaustiveBounds).threads}));
+                      {.flags = flags.shrink,
+                       .most_threads = flags.simulation.bounds.Or(kExhaustiveBounds).threads}));
   RETURN_IF_ERROR(Publish(invocation, {failed}));
   return Outcome::kViolation;
 }
 
-TrialPlan RepairPlanFor(const Invocation& invocation) {
-  TrialPlan plan = PlanFor(invocation);
-  plan.runs = invocation.options.runs.value_or(kDefaultRepairRuns);
+TrialPlan RepairPlanFor(const TrialFlags& flags, Console& console) {
+  TrialPlan plan = flags.ToPlan(console);
+  plan.runs = flags.runs.value_or(kDefaultRepairRuns);
   plan.exploring.seconds.reset();
-  if (!invocation.options.calls) plan.exploring.max_executions = kExecutionsOfTrial;
+  if (!flags.simulation.bounds.calls) plan.exploring.max_executions = kExecutionsOfTrial;
   return plan;
 }
 
+class RepairCommand final : public Command {
+ public:
+  void Declare(Flags& flags) override {
+    flags.Target(target_);
+    trial_.Declare(flags, output(), "Stop after this long, with the best repair so far",
+                   "Scenarios to fuzz at larger sizes, for each insertion (default 30000)");
+    flags.Switch("--look-back", look_back_,
+                 "Also try flushes of what a line touched last but one; much slower");
+    flags.Text("--patch", "FILE", patch_, "Write the repair as a unified diff");
+    output().DeclareReports(flags);
+  }
+
+  CommandResult Run(const Invocation& invocation) override {
+    ASSIGN_OR_RETURN(const harness::Settings settings, trial_.simulation.SettingsFor(target_));
+    RETURN_IF_ERROR(CheckPatchPath(patch_));
+    TrialPlan plan = RepairPlanFor(trial_, invocation.console);
+    invocation.console.Print(absl::StrCat("Repairing ", DescribeSettings(settings),
+                                          ". A repair is ", DescribePlan(plan),
+                                          ", for each insertion.\n"));
+    Json& json = invocation.json;
+    json.update({{"insertions", Json::array()}, {"details", Json::array()}});
+    AddPlan(plan, json);
+
+    std::optional<harness::TimeLimit> limit(std::in_place, trial_.seconds);
+    // The profile only shows how the target writes its flushes. If it fails, so will the search.
+    Patcher patcher(settings, ProfileSites(settings, plan.fuzzing_bounds, trial_.simulation.seed)
+                                  .value_or(SiteProfile()));
+    const RepairOptions ways = {
+        look_back_,
+        [&patcher](const harness::Insertion& insertion) { return patcher.CanWrite(insertion); },
+        [&invocation](int count) {
+          invocation.console.Status(absl::StrCat("Repairing: ", Count(count, "counterexample")));
+        }};
+    ASSIGN_OR_RETURN(const Repair repair, FindRepair(plan, settings, ways));
+    limit.reset();
+
+    AddCounts(repair.counts, json);
+    json["counterexamples"] = repair.counterexamples;
+    ASSIGN_OR_RETURN(
+        const std::optional<Cost> cost,
+        MeasureCost(repair.With(settings), kReadPercentOfRepair, trial_.simulation.seed));
+    PrintSteps(invocation, settings, repair, cost);
+    if (repair.beyond_repair) return ReportBeyondRepair(invocation, trial_, settings, repair);
+    if (cost) {
+      json.update({{"flushes_per_call", cost->flushes}, {"fences_per_call", cost->fences}});
+      invocation.console.Print(absl::StrFormat(
+          "\nIn all, %.2f flushes and %.2f fences for each call, half of them reads.\n",
+          cost->flushes, cost->fences));
+    }
+    RETURN_IF_ERROR(WritePatch(invocation, patch_, patcher, repair));
+    const Outcome outcome = repair.gap.empty() ? Outcome::kNone : Outcome::kInconclusive;
+    RETURN_IF_ERROR(
+        Publish(invocation, {{.name = "repair", .outcome = outcome, .remark = repair.gap}}));
+    if (!repair.gap.empty())
+      return Inconclusive(
+          invocation,
+          absl::StrCat(repair.gap, "; these insertions are the best so far, and may not hold"));
+    plan.exploring.bounds.calls = repair.explored_calls;
+    plan.runs *= std::max<size_t>(repair.steps.size(), 1);
+    AddPlan(plan, json);
+    invocation.console.Print(
+        absl::StrCat(repair.steps.empty()
+                         ? "Nothing to repair"
+                         : absl::StrCat("Repaired with ", Count(repair.steps.size(), "insertion"),
+                                        ", from ", Count(repair.counterexamples, "counterexample")),
+                     ". The answer is bounded: it was ", DescribePlan(plan), ".\n"));
+    return Outcome::kNone;
+  }
+
+ private:
+  std::string target_;
+  TrialFlags trial_;
+  bool look_back_ = false;
+  std::string patch_;
+};
+
 }  // namespace
 
-CommandResult RunRepair(const Invocation& invocation) {
-  const Options& options = invocation.options;
-  ASSIGN_OR_RETURN(const harness::Settings settings, SettingsFor(options, options.target));
-  RETURN_IF_ERROR(CheckPatchPath(options.patch));
-  TrialPlan plan = RepairPlanFor(invocation);
-  invocation.console.Print(absl::StrCat("Repairing ", DescribeSettings(settings), ". A repair is ",
-                                        DescribePlan(plan), ", for each insertion.\n"));
-  Json& json = invocation.json;
-  json.update({{"insertions", Json::array()}, {"details", Json::array()}});
-  AddPlan(plan, json);
-
-  std::optional<harness::TimeLimit> limit(std::in_place, options.seconds);
-  // It only tells the target's idiom, and the search meets whatever stopped it.
-  Patcher patcher(
-      settings, ProfileSites(settings, plan.fuzzing_bounds, options.seed).value_or(SiteProfile()));
-  const RepairOptions ways = {
-      options.look_back,
-      [&patcher](const harness::Insertion& insertion) { return patcher.CanWrite(insertion); },
-      [&invocation](int count) {
-        invocation.console.Status(absl::StrCat("Repairing: ", Count(count, "counterexample")));
-      }};
-  ASSIGN_OR_RETURN(const Repair repair, FindRepair(plan, settings, ways));
-  limit.reset();
-
-  AddCounts(repair.counts, json);
-  json["counterexamples"] = repair.counterexamples;
-  ASSIGN_OR_RETURN(const std::optional<Cost> cost,
-                   MeasureCost(repair.With(settings), kReadPercentOfRepair, options.seed));
-  PrintSteps(invocation, settings, repair, cost);
-  if (repair.beyond_repair) return ReportBeyondRepair(invocation, settings, repair);
-  if (cost) {
-    json.update({{"flushes_per_call", cost->flushes}, {"fences_per_call", cost->fences}});
-    invocation.console.Print(absl::StrFormat(
-        "\nIn all, %.2f flushes and %.2f fences for each call, half of them reads.\n",
-        cost->flushes, cost->fences));
-  }
-  RETURN_IF_ERROR(WritePatch(invocation, patcher, repair));
-  const Outcome outcome = repair.gap.empty() ? Outcome::kNone : Outcome::kInconclusive;
-  RETURN_IF_ERROR(
-      Publish(invocation, {{.name = "repair", .outcome = outcome, .remark = repair.gap}}));
-  if (!repair.gap.empty())
-    return Inconclusive(
-        invocation,
-        absl::StrCat(repair.gap, "; these insertions are the best so far, and may not hold"));
-  plan.exploring.bounds.calls = repair.explored_calls;
-  plan.runs *= std::max<size_t>(repair.steps.size(), 1);
-  AddPlan(plan, json);
-  invocation.console.Print(
-      absl::StrCat(repair.steps.empty()
-                       ? "Nothing to repair"
-                       : absl::StrCat("Repaired with ", Count(repair.steps.size(), "insertion"),
-                                      ", from ", Count(repair.counterexamples, "counterexample")),
-                   ". The answer is bounded: it was ", DescribePlan(plan), ".\n"));
-  return Outcome::kNone;
-}
+const CommandInfo kRepairCommand = {"repair", "Find the cheapest flushes, fences and syncs to add",
+                                    New<RepairCommand>};
 
 }  // namespace crashline::fuzz

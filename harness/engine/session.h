@@ -2,6 +2,7 @@
 #define CRASHLINE_HARNESS_ENGINE_SESSION_H_
 
 #include <memory>
+#include <optional>
 
 #include "absl/status/statusor.h"
 #include "harness/engine/chain.h"
@@ -10,6 +11,24 @@
 
 namespace crashline::harness {
 
+// What it takes to run again whatever is running now.
+struct Running {
+  Settings settings;
+  Scenario scenario;
+};
+
+// While it lives, Session::WhatIsRunning gives this scenario.
+class RunningScenario {
+ public:
+  explicit RunningScenario(const Scenario& scenario);
+  RunningScenario(const RunningScenario&) = delete;
+  RunningScenario& operator=(const RunningScenario&) = delete;
+  ~RunningScenario();
+
+ private:
+  const Scenario* outer_;
+};
+
 // A chain with the judge that the settings ask for. Only one may be open.
 class Session {
  public:
@@ -17,14 +36,21 @@ class Session {
   static absl::StatusOr<std::unique_ptr<Session>> Open(const Settings& settings,
                                                        Observer* observer = nullptr);
 
-  Verdict Run(const Scenario& scenario) { return runner_.Run(scenario); }
+  ~Session();
+
+  // For the report of a broken assertion. Nothing unless a session is open or opening.
+  static std::optional<Running> WhatIsRunning();
+
+  Verdict Run(const Scenario& scenario) {
+    const RunningScenario running(scenario);
+    return runner_.Run(scenario);
+  }
   ScenarioRunner& runner() { return runner_; }
   Chain& chain() { return *chain_; }
   const Settings& settings() const { return chain_->settings(); }
 
  private:
-  Session(std::unique_ptr<Chain> chain, std::unique_ptr<Judge> judge)
-      : chain_(std::move(chain)), judge_(std::move(judge)), runner_(*chain_, *judge_) {}
+  Session(std::unique_ptr<Chain> chain, std::unique_ptr<Judge> judge);
 
   std::unique_ptr<Chain> chain_;
   std::unique_ptr<Judge> judge_;

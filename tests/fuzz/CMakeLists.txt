@@ -19,3 +19,12 @@ crashline_add_test(ending_test SOURCES commands/ending_test.cc search/workers_te
 add_test(NAME SlurmTest COMMAND "${CMAKE_CURRENT_SOURCE_DIR}/commands/slurm_test.sh" $<TARGET_FILE:crashline>
                                 "${PROJECT_SOURCE_DIR}/examples/slurm")
 set_tests_properties(SlurmTest PROPERTIES SKIP_RETURN_CODE 77 TIMEOUT 600 LABELS slow)
+
+add_library(assertion_breaker STATIC commands/assertion_breaker.cc)
+target_include_directories(assertion_breaker PRIVATE "${PROJECT_SOURCE_DIR}")
+crashline_add_target(own_faults commands/own_faults_targets.cc)
+crashline_add_target(own_faults_fuzzer LIBFUZZER commands/own_faults_targets.cc)
+foreach(program own_faults own_faults_fuzzer)
+  target_link_libraries(${program} PRIVATE assertion_breaker)
+endforeach()
+crashline_add_test(own_faults_test SOURCES commands/own_faults_test.cc)

@@ -104,7 +104,9 @@ void Rounds::RunRound() {
 }
 
 void Rounds::Follow(Scout& scout, WarmUp& plan, uint32_t first) {
-  job_.before_run({.eras = {harness::Era()}, .warm_up = plan});
+  const Scenario growth = {.eras = {harness::Era()}, .warm_up = plan};
+  const harness::RunningScenario running(growth);
+  job_.before_run(growth);
   const harness::Verdict verdict = scout.Follow(plan, first, kWorkOfGrowth);
   uint32_t made = chain_.warm_up().calls();
   if (!verdict.ok() || verdict->has_value()) {
@@ -123,6 +125,7 @@ bool Rounds::FuzzFrom(const WarmUp& plan, Spot spot) {
   job_.depth->most_inserts = std::max(job_.depth->most_inserts, std::min(spot.calls, plan.inserts));
   // The warm-up runs first, so that its work is not charged to the spot.
   const Scenario trigger = aim.Trigger();
+  const harness::RunningScenario running(trigger);
   job_.before_run(trigger);
   chain_.Begin(trigger);
   const uint64_t start = work();

@@ -1,4 +1,4 @@
-#include "fuzz/commands/search_commands.h"
+#include "fuzz/commands/search_report.h"
 
 #include <map>
 #include <nlohmann/json.hpp>
@@ -8,6 +8,7 @@
 #include "absl/strings/str_join.h"
 #include "fuzz/cases/case_file.h"
 #include "fuzz/cases/status_macros.h"
+#include "fuzz/commands/findings.h"
 #include "fuzz/report/table.h"
 #include "fuzz/report/text_report.h"
 #include "harness/runtime/site_list.h"
@@ -66,7 +67,7 @@ std::string DescribeBottleneck(const Place& call) {
 }
 
 // A site or function may have a place in each module that has its code.
-void ReportUnreached(const Invocation& invocation, const SearchOptions& search) {
+void ReportUnreached(const Invocation& invocation, const SearchOptions& search, SearchStyle style) {
   const harness::Target& target = *search.settings.target;
   const std::set<std::string> reached_sites = harness::ReachedSites();
   std::map<std::pair<std::string, uint32_t>, std::pair<const Place*, bool>> functions;
@@ -87,11 +88,11 @@ void ReportUnreached(const Invocation& invocation, const SearchOptions& search) 
           absl::StrCat(function.first->function, " (", harness::Where(function.first), ")"));
   }
   invocation.json["unreached"] = {{"sites", sites}, {"functions", names}};
-  const bool is_asked = invocation.options.coverage;
+  const bool is_asked = style.lists_functions;
   if (is_asked || !sites.empty())
     invocation.console.Print(absl::StrCat(
         "Sites never reached: ", sites.empty() ? "none" : absl::StrJoin(sites, ", "), "\n"));
-  if (!sites.empty() && !search.deep && invocation.options.command == "fuzz")
+  if (!sites.empty() && !search.deep && style.can_go_deep)
     invocation.console.Print("They may run only in a larger structure; try --deep.\n");
   if (is_asked)
     invocation.console.Print(absl::StrCat(
@@ -122,14 +123,14 @@ void ReportDepth(const Invocation& invocation, const SearchResult& result) {
         "is a bug.\n");
 }
 
-// It counts against the search's time.
+// The time that this takes is subtracted from the search's.
 absl::StatusOr<std::vector<KnownCase>> TakeInKnownCases(const Invocation& invocation,
+                                                        const std::string& folder,
                                                         SearchOptions& search) {
   const Stopwatch stopwatch;
   const harness::TimeLimit limit(
       search.seconds ? std::optional(*search.seconds * kShareOfKnownCases) : std::nullopt);
-  ASSIGN_OR_RETURN(std::vector<KnownCase> cases,
-                   ReplayKnownCases(invocation.options.known, search.settings));
+  ASSIGN_OR_RETURN(std::vector<KnownCase> cases, ReplayKnownCases(folder, search.settings));
   if (search.seconds)
     *search.seconds -= std::min(stopwatch.seconds(), *search.seconds * kShareOfKnownCases);
   invocation.json.update(
@@ -219,20 +220,16 @@ void FillJson(const SearchOptions& search, const SearchResult& result, bool is_e
   }
 }
 
-CommandResult RunSearch(const Invocation& invocation, bool is_exhaustive) {
-  ASSIGN_OR_RETURN(const SearchOptions search, SearchOptionsFor(invocation.options, is_exhaustive));
-  return SearchAndReport(invocation, search, is_exhaustive);
-}
-
 }  // namespace
 
-CommandResult SearchAndReport(const Invocation& invocation, SearchOptions search,
-                              bool is_exhaustive) {
+CommandResult SearchAndReport(const Invocation& invocation, const SearchFlags& flags,
+                              SearchOptions search, SearchStyle style) {
+  const bool is_exhaustive = style.is_exhaustive;
   Console& console = invocation.console;
   console.Print(DescribeSearch(search, is_exhaustive));
   std::optional<std::vector<KnownCase>> known;
-  if (!invocation.options.known.empty()) {
-    ASSIGN_OR_RETURN(known, TakeInKnownCases(invocation, search));
+  if (!flags.known.empty()) {
+    ASSIGN_OR_RETURN(known, TakeInKnownCases(invocation, flags.known, search));
   }
   search.on_progress = [&](const Progress& progress) {
     console.Status(DescribeProgress(progress, search, is_exhaustive));
@@ -250,7 +247,7 @@ CommandResult SearchAndReport(const Invocation& invocation, SearchOptions search
   FillJson(search, result, is_exhaustive, invocation.json);
 
   TestResult test = {
-      .name = absl::StrCat(invocation.options.command, " ", DescribeSettings(search.settings)),
+      .name = absl::StrCat(invocation.command, " ", DescribeSettings(search.settings)),
       .seconds = result.progress.seconds,
       .known = std::move(known)};
   if (!result.worker_death.empty()) {
@@ -269,7 +266,8 @@ CommandResult SearchAndReport(const Invocation& invocation, SearchOptions search
   } else if (!result.failures.empty()) {
     test.outcome = Outcome::kViolation;
     ASSIGN_OR_RETURN(test.findings, ExplainFailures(invocation, search.settings, result.failures,
-                                                    {.most_threads = search.bounds.threads,
+                                                    {.flags = flags.shrink,
+                                                     .most_threads = search.bounds.threads,
                                                      .saves_original = true,
                                                      .known = search.known}));
     if (search.keeps_going)
@@ -280,8 +278,8 @@ CommandResult SearchAndReport(const Invocation& invocation, SearchOptions search
     if (!search.known.empty())
       test.remark += " That leaves out the known bugs, and whatever they hide.";
   }
-  if (!is_exhaustive && (result.failures.empty() || invocation.options.coverage))
-    ReportUnreached(invocation, search);
+  if (!is_exhaustive && (result.failures.empty() || style.lists_functions))
+    ReportUnreached(invocation, search, style);
   if (test.outcome == Outcome::kNone && search.settings.compiler == harness::Compiler::kAsBuilt)
     console.Print(
         "This trusts the order of stores in the optimized IR; --compiler any does not.\n");
@@ -289,21 +287,6 @@ CommandResult SearchAndReport(const Invocation& invocation, SearchOptions search
   invocation.json["verdict"] = NameOf(test.outcome);
   RETURN_IF_ERROR(Publish(invocation, {test}));
   return test.outcome;
-}
-
-Json ToJson(const harness::Bounds& bounds) {
-  return {{"threads", bounds.threads},
-          {"calls", bounds.calls},
-          {"keys", bounds.keys},
-          {"crashes", bounds.crashes}};
-}
-
-CommandResult RunFuzz(const Invocation& invocation) {
-  return RunSearch(invocation, /*is_exhaustive=*/false);
-}
-
-CommandResult RunExplore(const Invocation& invocation) {
-  return RunSearch(invocation, /*is_exhaustive=*/true);
 }
 
 }  // namespace crashline::fuzz

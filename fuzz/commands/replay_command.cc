@@ -1,5 +1,3 @@
-// `replay` and `shrink`.
-
 #include <algorithm>
 #include <map>
 #include <nlohmann/json.hpp>
@@ -8,6 +6,8 @@
 #include "fuzz/cases/case_file.h"
 #include "fuzz/cases/files.h"
 #include "fuzz/cases/status_macros.h"
+#include "fuzz/commands/case_flags.h"
+#include "fuzz/commands/commands.h"
 #include "fuzz/commands/debugger.h"
 #include "fuzz/commands/findings.h"
 #include "fuzz/diagnosis/replay.h"
@@ -19,45 +19,16 @@
 namespace crashline::fuzz {
 namespace {
 
-struct CaseFile {
-  std::string path;
-  Case contents;
-  bool is_changed_by_flags;
+struct ReplayFlags : CaseFlags {
+  bool as_expected = false;
+  bool breaks = false;
+  bool show_output = false;
 };
-
-// All are read first, so that a damaged one is named before any time is spent.
-absl::StatusOr<std::vector<CaseFile>> ReadCases(const Options& options) {
-  std::vector<CaseFile> cases;
-  for (const std::string& operand : options.operands) {
-    ASSIGN_OR_RETURN(const std::vector<std::string> paths, ListFiles(operand, ".case"));
-    if (paths.empty()) return BadInput("there are no cases in ", operand);
-    for (const std::string& path : paths) {
-      if (harness::IsTimeUp()) return harness::TimeUpError();
-      ASSIGN_OR_RETURN(Case contents, ReadCase(path));
-      const std::string header = FormatHeader(contents.settings, false);
-      if (absl::Status status = ApplyFlags(options, contents.settings); !status.ok())
-        return Within(path, status);
-      cases.push_back({path, contents, header != FormatHeader(contents.settings, false)});
-    }
-  }
-  return cases;
-}
-
-double SearchSeconds(const Options& options) {
-  return options.seconds.value_or(kReplaySearchSeconds);
-}
-
-harness::Heartbeat ShowReplay(const Invocation& invocation, const std::string& path) {
-  return harness::Heartbeat([&invocation, path, stopwatch = Stopwatch()] {
-    invocation.console.Status(
-        absl::StrCat("Replaying ", path, ": ", static_cast<int>(stopwatch.seconds()), " s"));
-  });
-}
 
 class Replayer {
  public:
-  explicit Replayer(const Invocation& invocation)
-      : invocation_(invocation), options_(invocation.options), budget_(invocation) {}
+  Replayer(const Invocation& invocation, const ReplayFlags& flags)
+      : invocation_(invocation), flags_(flags), budget_(invocation.console, flags.shrink) {}
 
   CommandResult Run(const std::vector<CaseFile>& cases) {
     invocation_.json["cases"] = Json::array();
@@ -76,8 +47,8 @@ class Replayer {
     if (cases.size() > 1) {
       std::string text = absl::StrCat(
           "\n", Count(cases.size(), "case"), ": ", count(Outcome::kNone),
-          options_.as_expected ? " as expected, " : " passed, ", count(Outcome::kViolation),
-          options_.as_expected ? " not, " : " failed, ", undecided, " inconclusive.\n");
+          flags_.as_expected ? " as expected, " : " passed, ", count(Outcome::kViolation),
+          flags_.as_expected ? " not, " : " failed, ", undecided, " inconclusive.\n");
       for (const auto& [cause, times] : causes_)
         absl::StrAppend(&text, "  ", Count(times, "case"), ": ", cause, "\n");
       invocation_.console.Print(text);
@@ -105,14 +76,14 @@ class Replayer {
 
   absl::StatusOr<Replay> ReplayOne(const CaseFile& file) {
     const Case& contents = file.contents;
-    const harness::TimeLimit limit(options_.seconds);
+    const harness::TimeLimit limit(flags_.seconds);
     const harness::Heartbeat heartbeat = ShowReplay(invocation_, file.path);
-    harness::ShowTargetOutput(options_.show_output);
+    harness::ShowTargetOutput(flags_.show_output);
     RETURN_IF_ERROR(Open(contents.settings));
-    if (options_.show_output) RETURN_IF_ERROR(session_->Run(contents.scenario).status());
+    if (flags_.show_output) RETURN_IF_ERROR(session_->Run(contents.scenario).status());
     harness::ShowTargetOutput(false);
     return ReplayScenario(*session_, contents.scenario, contents.expects_violation,
-                          SearchSeconds(options_));
+                          flags_.SearchSeconds());
   }
 
   absl::Status RunOne(const CaseFile& file) {
@@ -132,7 +103,7 @@ class Replayer {
         verdict == (contents.expects_violation ? Outcome::kViolation : Outcome::kNone);
     TestResult& result = results_.emplace_back(
         TestResult{file.path, verdict, Remark(replay, contents.expects_violation)});
-    if (options_.as_expected && verdict != Outcome::kInconclusive)
+    if (flags_.as_expected && verdict != Outcome::kInconclusive)
       result.outcome = is_as_expected ? Outcome::kNone : Outcome::kViolation;
     invocation_.json["cases"].push_back(
         {{"case", file.path},
@@ -199,7 +170,7 @@ class Replayer {
   }
 
   const Invocation& invocation_;
-  const Options& options_;
+  const ReplayFlags& flags_;
   ShrinkBudget budget_;
   std::unique_ptr<harness::Session> session_;
   std::string header_;
@@ -208,60 +179,36 @@ class Replayer {
   std::map<std::string, int> causes_;
 };
 
+class ReplayCommand final : public Command {
+ public:
+  void Declare(Flags& flags) override {
+    flags_.Declare(flags, output(), "Case files, or folders of them");
+    flags.Switch("--as-expected", flags_.as_expected,
+                 "Fail only if a verdict differs from its case's 'expect' line");
+    flags.Switch("--break", flags_.breaks, "Stop the debugger at the culprit store");
+    flags.Switch("--show-output", flags_.show_output, "Show what the target prints and logs");
+  }
+
+  CommandResult Run(const Invocation& invocation) override {
+    ASSIGN_OR_RETURN(const std::vector<CaseFile> cases, flags_.ReadCases());
+    if (!flags_.breaks) return Replayer(invocation, flags_).Run(cases);
+    if (cases.size() != 1) return BadInput("--break takes one case");
+    if (!IsBeingDebugged()) {
+      return BadInput("--break needs a debugger; run: gdb -ex run --args ",
+                      ShellQuote(invocation.program), " replay --break ",
+                      ShellQuote(cases[0].path));
+    }
+    RETURN_IF_ERROR(RunToCulprit(cases[0].contents,
+                                 [&](absl::string_view text) { invocation.console.Print(text); }));
+    return Outcome::kViolation;
+  }
+
+ private:
+  ReplayFlags flags_;
+};
+
 }  // namespace
 
-CommandResult RunReplay(const Invocation& invocation) {
-  ASSIGN_OR_RETURN(const std::vector<CaseFile> cases, ReadCases(invocation.options));
-  if (!invocation.options.breaks) return Replayer(invocation).Run(cases);
-  if (cases.size() != 1) return BadInput("--break takes one case");
-  if (!IsBeingDebugged()) {
-    return BadInput("--break needs a debugger; run: gdb -ex run --args ",
-                    ShellQuote(invocation.options.program), " replay --break ",
-                    ShellQuote(cases[0].path));
-  }
-  RETURN_IF_ERROR(RunToCulprit(cases[0].contents,
-                               [&](absl::string_view text) { invocation.console.Print(text); }));
-  return Outcome::kViolation;
-}
-
-CommandResult RunShrink(const Invocation& invocation) {
-  ASSIGN_OR_RETURN(const std::vector<CaseFile> cases, ReadCases(invocation.options));
-  if (cases.size() != 1) return BadInput("shrink takes one case");
-  const std::string& path = cases[0].path;
-  const Case& contents = cases[0].contents;
-  const Stopwatch stopwatch;
-  const auto replay_case = [&]() -> absl::StatusOr<Replay> {
-    const harness::TimeLimit limit(invocation.options.seconds);
-    const harness::Heartbeat heartbeat = ShowReplay(invocation, path);
-    ASSIGN_OR_RETURN(const auto session, harness::Session::Open(contents.settings));
-    return ReplayScenario(*session, contents.scenario, contents.expects_violation,
-                          SearchSeconds(invocation.options));
-  };
-  ASSIGN_OR_RETURN(const Replay replay, replay_case());
-  if (!replay.is_complete) invocation.json["gap"] = replay.gap;
-  TestResult result = {path, replay.finding       ? Outcome::kViolation
-                             : replay.is_complete ? Outcome::kNone
-                                                  : Outcome::kInconclusive};
-  if (replay.finding) {
-    NoteFailure(invocation, replay.finding->scenario, path);
-    ASSIGN_OR_RETURN(
-        result.findings,
-        ExplainFailures(invocation, contents.settings, {Failure{replay.finding->scenario}},
-                        {.most_threads = contents.scenario.Threads()}));
-    for (ExplainedFinding& finding : result.findings) finding.original_path = path;
-    result.remark = absl::StrCat(result.findings.empty() ? "Not shrunk from " : "Shrunk from ",
-                                 DescribeSize(contents.scenario), ". ", path, " is unchanged.");
-  } else {
-    result.remark = absl::StrCat(path,
-                                 replay.is_complete
-                                     ? " passes"
-                                     : " did not fail, though not all of its schedules were tried",
-                                 ", so there is nothing to shrink.");
-  }
-  invocation.console.Print(result.remark + "\n");
-  result.seconds = stopwatch.seconds();
-  RETURN_IF_ERROR(Publish(invocation, {result}));
-  return result.outcome;
-}
+const CommandInfo kReplayCommand = {"replay", "Run saved cases", New<ReplayCommand>};
 
 }  // namespace crashline::fuzz
