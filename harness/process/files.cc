@@ -20,7 +20,7 @@ void Files::CheckMapped(uintptr_t address, size_t size, bool is_write) {
   const uint64_t offset = address - kFileLayout.DataOf(file);
   // Mapping the file has noted that its size was read.
   const uint64_t file_size = names_.InodeOf(file).size;
-  const uint64_t end = (file_size + kPageBytes - 1) / kPageBytes * kPageBytes;
+  const uint64_t end = shadow::WholePages(file_size);
   if (offset >= end || size > end - offset)
     machine_.scheduler.Halt(Stop::Kind::kFault,
                             absl::StrCat("a bus error, as it touched byte ", std::max(offset, end),

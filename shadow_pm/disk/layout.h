@@ -11,6 +11,10 @@ namespace crashline::shadow {
 inline constexpr size_t kSectorBytes = 512;
 inline constexpr size_t kFilePageBytes = 4096;
 
+constexpr uint64_t WholePages(uint64_t bytes) {
+  return (bytes + kFilePageBytes - 1) / kFilePageBytes * kFilePageBytes;
+}
+
 // A file, a folder or a symbolic link. Regular files have the low numbers.
 using Node = uint32_t;
 inline constexpr Node kNoNode = 0;

@@ -19,6 +19,8 @@ class Names {
 
   Names(Changes& changes, Contents& contents) : changes_(changes), contents_(contents) {}
 
+  Changes& changes() { return changes_; }
+  Contents& contents() { return contents_; }
   const Inode& InodeOf(Node node) const { return changes_.table().inodes[node]; }
   // kNoNode if the folder never had the name, and kRemoved if it has no longer.
   Node Find(Name name) const;

@@ -7,4 +7,5 @@ crashline_add_test(
           shadow_memory_test.cc ${assembly_reader}
   USES crashline_shadow_pm)
 
+crashline_add_test(posix_test SOURCES posix_test.cc USES crashline_shadow_pm)
 crashline_add_test(machine_code_test SOURCES machine_code_test.cc)

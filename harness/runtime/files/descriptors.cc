@@ -1,34 +1,25 @@
-// Opening, closing, copying and controlling descriptors.
+// Opening, closing, copying, locking and controlling descriptors.
 
 #include <sys/ioctl.h>
 #include <unistd.h>
 
-#include "absl/strings/str_cat.h"
 #include "harness/runtime/files/file_models.h"
-#include "harness/runtime/files/openings.h"
+#include "harness/runtime/files/kernel.h"
 
 namespace crashline::harness {
 namespace {
 
-constexpr int kChangeableFlags = O_APPEND | O_NONBLOCK | O_DIRECT | O_NOATIME;
-// The kernel's; the C library defines it as 0.
-constexpr int kLargeFileFlag = 0100000;
-
 int Open(const char* path, int flags, mode_t mode) { return OpenAt(AT_FDCWD, path, flags, mode); }
 int Create(const char* path, mode_t mode) { return Open(path, O_CREAT | O_WRONLY | O_TRUNC, mode); }
 
-int Duplicate(int descriptor) {
-  Opening* opening = OpeningOf(descriptor);
-  return opening == nullptr ? -1 : AddDescriptor(*opening, 0);
+int Control(int descriptor, int command, void* argument) {
+  return CallKernel(posix::Control{descriptor, command, argument});
 }
 
+int Duplicate(int descriptor) { return Control(descriptor, F_DUPFD, nullptr); }
+
 int DuplicateWithFlags(int descriptor, int copy, int flags) {
-  if (descriptor == copy || (flags & ~O_CLOEXEC) != 0) return FailWith(EINVAL);
-  Opening* opening = OpeningOf(descriptor);
-  if (opening == nullptr || copy < 0 || copy >= Kernel::kMaxDescriptors) return FailWith(EBADF);
-  if (Kernel::Get().descriptors[copy].opening != nullptr) Close(copy);
-  SetDescriptor(copy, *opening, flags != 0 ? FD_CLOEXEC : 0);
-  return copy;
+  return CallKernel(posix::DuplicateTo{descriptor, copy, flags});
 }
 
 int DuplicateTo(int descriptor, int copy) {
@@ -36,45 +27,24 @@ int DuplicateTo(int descriptor, int copy) {
   return OpeningOf(descriptor) == nullptr ? -1 : copy;
 }
 
-int Control(int descriptor, int command, void* pointer) {
-  Opening* opening = OpeningOf(descriptor);
-  if (opening == nullptr) return -1;
-  const auto number = static_cast<int>(AddressOf(pointer));
-  int& own_flags = Kernel::Get().descriptors[descriptor].flags;
-  switch (command) {
-    case F_DUPFD:
-    case F_DUPFD_CLOEXEC:
-      if (number < 0 || number >= Kernel::kMaxDescriptors) return FailWith(EINVAL);
-      return AddDescriptor(*opening, command == F_DUPFD ? 0 : FD_CLOEXEC, number);
-    case F_GETFD:
-      return own_flags;
-    case F_SETFD:
-      return Put(own_flags, number & FD_CLOEXEC), 0;
-    case F_GETFL:
-      return opening->flags | kLargeFileFlag;
-    case F_SETFL:
-      return Put(opening->flags,
-                 (opening->flags & ~kChangeableFlags) | (number & kChangeableFlags)),
-             0;
-    case F_GETLK:
-    case F_SETLK:
-    case F_SETLKW:
-    case F_OFD_GETLK:
-    case F_OFD_SETLK:
-    case F_OFD_SETLKW:
-      return ControlLock(*opening, command, static_cast<struct flock*>(pointer));
-    case F_SET_RW_HINT:
-      return 0;
-    default:
-      return FailWith(EINVAL);
-  }
+int Flock(int descriptor, int operation) { return CallKernel(posix::Lock{descriptor, operation}); }
+
+int LockSection(int descriptor, int command, off_t size) {
+  if (command < F_ULOCK || command > F_TEST) return FailWith(EINVAL);
+  struct flock request = {};
+  request.l_type = command == F_ULOCK ? F_UNLCK : command == F_TEST ? F_RDLCK : F_WRLCK;
+  request.l_whence = SEEK_CUR;
+  request.l_len = size;
+  const int control = command == F_TEST ? F_GETLK : command == F_LOCK ? F_SETLKW : F_SETLK;
+  const int result = Control(descriptor, control, &request);
+  return command == F_TEST && result == 0 && request.l_type != F_UNLCK ? FailWith(EACCES) : result;
 }
 
 int ControlDevice(int descriptor, uint64_t request, int* result) {
   const Opening* opening = OpeningOf(descriptor);
   if (opening == nullptr) return -1;
-  if (request != FIONREAD || !opening->is_regular()) return FailWith(ENOTTY);
-  Put(*result, static_cast<int>(SizeOf(opening->node) - opening->offset));
+  if (request != FIONREAD || !IsRegular(opening->node)) return FailWith(ENOTTY);
+  Put(*result, static_cast<int>(FileTree().SizeOf(opening->node) - opening->offset));
   return 0;
 }
 
@@ -101,11 +71,13 @@ Models DescriptorModels() {
                                    {"openat", kSystemCall<OpenAt>},
                                    {"creat", kSystemCall<Create>},
                                    {"fcntl", kSystemCall<Control>},
+                                   {"lockf", kSystemCall<LockSection>},
                                    {"posix_fadvise", kSystemCall<Advise>}}),
                    {{"close", kSystemCall<Close>},
                     {"dup", kSystemCall<Duplicate>},
                     {"dup2", kSystemCall<DuplicateTo>},
                     {"dup3", kSystemCall<DuplicateWithFlags>},
+                    {"flock", kSystemCall<Flock>},
                     {"ioctl", kSystemCall<ControlDevice>},
                     {"isatty", kSystemCall<IsTerminal>},
                     {"readahead", kSystemCall<ReadAhead>}}});

@@ -7,7 +7,6 @@
 namespace crashline::harness {
 
 Models DescriptorModels();
-Models FileLockModels();
 Models ListingModels();
 Models MappingModels();
 Models NameModels();
@@ -20,9 +19,9 @@ Models TemporaryFileModels();
 Models TransferModels();
 
 inline Models FileModels() {
-  return Together({DescriptorModels(), FileLockModels(), ListingModels(), MappingModels(),
-                   NameModels(), OutputModels(), StatusModels(), StreamModels(),
-                   StreamInputModels(), SyncModels(), TemporaryFileModels(), TransferModels()});
+  return Together({DescriptorModels(), ListingModels(), MappingModels(), NameModels(),
+                   OutputModels(), StatusModels(), StreamModels(), StreamInputModels(),
+                   SyncModels(), TemporaryFileModels(), TransferModels()});
 }
 
 // Each under its own name, and under that name with the suffix.

@@ -3,9 +3,10 @@
 #include <dirent.h>
 
 #include <cstddef>
+#include <vector>
 
 #include "harness/runtime/files/file_models.h"
-#include "harness/runtime/files/openings.h"
+#include "harness/runtime/files/kernel.h"
 
 namespace crashline::harness {
 namespace {
@@ -22,18 +23,15 @@ Listing& ListingOf(DIR* handle) {
   return *reinterpret_cast<Listing*>(handle);
 }
 
-void Fill(Listing& listing, Node folder) {
-  std::map<std::string, Node> children = ChildrenOf(folder);
-  if (const Node parent = ParentOf(folder); parent != kNoNode)
-    children.insert({{".", folder}, {"..", parent}});
+void Fill(Listing& listing, const std::vector<posix::FolderEntry>& children) {
   Put(listing.entries, static_cast<dirent*>(AllocateVolatile(children.size() * sizeof(dirent))));
   int64_t count = 0;
-  for (const auto& [name, node] : children) {
+  for (const auto& [name, number, mode] : children) {
     dirent entry = {};
-    entry.d_ino = IsReal(node) ? Real(node).status.st_ino : node;
+    entry.d_ino = number;
     entry.d_off = count + 1;
     entry.d_reclen = sizeof(dirent);
-    entry.d_type = IFTODT(ModeOf(node));
+    entry.d_type = IFTODT(mode);
     name.copy(entry.d_name, sizeof(entry.d_name) - 1);
     PutBytes(&listing.entries[count++], &entry, offsetof(dirent, d_name) + name.size());
   }
@@ -42,11 +40,10 @@ void Fill(Listing& listing, Node folder) {
 }
 
 DIR* ListOpen(int descriptor) {
-  const Opening* opening = OpeningOf(descriptor);
-  if (opening == nullptr) return nullptr;
-  if (!S_ISDIR(ModeOf(opening->node))) return NullWith<DIR>(ENOTDIR);
+  std::vector<posix::FolderEntry> children;
+  if (CallKernel(posix::List{descriptor, &children}) < 0) return nullptr;
   Listing& listing = NewVolatile(Listing{descriptor});
-  Fill(listing, opening->node);
+  Fill(listing, children);
   return reinterpret_cast<DIR*>(&listing);
 }
 
@@ -75,8 +72,9 @@ int64_t Tell(DIR* handle) { return ListingOf(handle).position; }
 void GoTo(DIR* handle, int64_t position) { Put(ListingOf(handle).position, position); }
 
 void Restart(DIR* handle) {
-  if (const Opening* opening = OpeningOf(DescriptorOf(handle)))
-    Fill(ListingOf(handle), opening->node);
+  std::vector<posix::FolderEntry> children;
+  if (CallKernel(posix::List{DescriptorOf(handle), &children}) == 0)
+    Fill(ListingOf(handle), children);
 }
 
 using Filter = int (*)(const dirent*);

@@ -7,9 +7,12 @@
 
 #include "harness/runtime/files/file_models.h"
 #include "harness/runtime/files/mappings.h"
+#include "shadow_pm/posix/descriptors.h"
 
 namespace crashline::harness {
 namespace {
+
+using shadow::WholePages;
 
 // These keep their contents when their pages are dropped.
 struct SharedMapping {
@@ -18,10 +21,6 @@ struct SharedMapping {
 };
 
 PROCESS_VARIABLE(const SharedMapping*, last_shared);
-
-constexpr size_t WholePages(size_t size) {
-  return (size + kPageBytes - 1) / kPageBytes * kPageBytes;
-}
 
 bool IsShared(uintptr_t address) {
   for (const SharedMapping* each = Load(&last_shared); each != nullptr; each = each->earlier) {
@@ -59,19 +58,12 @@ bool IsHosts(const void* address) {
 }
 
 void* MapFile(int descriptor, size_t size, int protection, int flags, off_t offset) {
-  const Opening* opening = OpeningOf(descriptor);
-  if (opening == nullptr) return MAP_FAILED;
-  const bool is_shared = (flags & MAP_SHARED) != 0;
-  if (!opening->reads() || (is_shared && (protection & PROT_WRITE) != 0 && !opening->writes()))
-    return FailToMap(EACCES);
-  if (opening->device() != Device::kZero && !opening->is_regular()) return FailToMap(ENODEV);
-  if ((flags & MAP_TYPE) == MAP_SHARED_VALIDATE && (flags & MAP_SYNC) != 0 &&
-      Here().files().storage().data_needs_sync())
-    return FailToMap(EOPNOTSUPP);
-  if (offset < 0 || size > kVolatile.bytes) return FailToMap(offset < 0 ? EOVERFLOW : ENOMEM);
-  void* data = !opening->is_regular() ? AllocateVolatile(WholePages(size), kPageBytes)
-               : is_shared            ? MapShared(opening->node, offset, size)
-                                      : MapPrivately(opening->node, offset, size);
+  const auto node = CallKernel<int64_t>(posix::Map{descriptor, protection, flags, offset});
+  if (node < 0) return MAP_FAILED;
+  if (size > kVolatile.bytes) return FailToMap(ENOMEM);
+  void* data = !IsRegular(node)            ? AllocateVolatile(WholePages(size), kPageBytes)
+               : (flags & MAP_SHARED) != 0 ? MapShared(node, offset, size)
+                                           : MapPrivately(node, offset, size);
   return data == nullptr ? FailToMap(ENOMEM) : data;
 }
 
@@ -167,26 +159,29 @@ int Mprotect(void* address, size_t size, int protection) {
 }  // namespace
 
 char* MapShared(Node file, uint64_t offset, uint64_t size) {
-  const Node own = Own(file);
+  const Node own = FileTree().Own(file);
   if (offset >= shadow::FileLayout::CapacityOf(own)) Here().Refuse(kFilesAreFull);
-  AddUse(own, 1);
+  posix::AddUse(TheKernel(), own, 1);
   NoteAreaInUse(own <= shadow::FileLayout::kLargeFiles ? kFiles : kSmallFiles);
-  Here().files().NoteMapping(own, ShortPathOf(own));
+  Here().files().NoteMapping(own, FileTree().ShortPathOf(own));
   Here().surroundings().maps_files = true;
-  if (offset + size > WholePages(SizeOf(own))) Here().NoteMappingPastEnd();
+  if (offset + size > WholePages(FileTree().SizeOf(own))) Here().NoteMappingPastEnd();
   return reinterpret_cast<char*>(kFileLayout.DataOf(own) + offset);
 }
 
+void UnmapShared(Node file) { posix::AddUse(TheKernel(), file, -1); }
+
 char* MapPrivately(Node file, uint64_t offset, uint64_t size) {
   auto* copy = static_cast<char*>(AllocateVolatile(WholePages(size), kPageBytes));
-  const absl::string_view bytes = BytesOf(file, offset, WholePages(size));
+  const absl::string_view bytes = FileTree().BytesOf(file, offset, WholePages(size));
   const uintptr_t begin = AddressOf(bytes.data());
   const auto take = [&](uintptr_t from, uintptr_t to) {
     PutBytes(copy + (from - begin), reinterpret_cast<const void*>(from), to - from);
   };
   if (copy == nullptr) return nullptr;
-  kFileLayout.HoldsData(begin) ? Contents().ForEachUsedPart(begin, begin + bytes.size(), take)
-                               : take(begin, begin + bytes.size());
+  kFileLayout.HoldsData(begin)
+      ? FileTree().contents().ForEachUsedPart(begin, begin + bytes.size(), take)
+      : take(begin, begin + bytes.size());
   return copy;
 }
 

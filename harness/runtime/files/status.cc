@@ -1,5 +1,4 @@
-// What is known about a node besides its contents. Owners and permissions are not enforced, and a
-// file's time changes only when it is set.
+// stat, and the calls that change what it tells.
 
 #include <linux/magic.h>
 #include <sys/statvfs.h>
@@ -12,57 +11,35 @@
 #include <climits>
 
 #include "harness/runtime/files/file_models.h"
-#include "harness/runtime/files/openings.h"
+#include "harness/runtime/files/kernel.h"
 
 namespace crashline::harness {
 namespace {
 
-// No real device has this number, so no real node is taken for a simulated one.
-constexpr dev_t kDevice = 0xc1a5;
+using posix::Subject;
+
 constexpr uint64_t kBlocks = uint64_t{1} << 28;
 
-Node NodeOf(int descriptor) {
-  return descriptor < 0 ? errno = EBADF, kNoNode : NodeAt(descriptor, "", AT_EMPTY_PATH);
-}
+int Exists(Subject subject) { return CallKernel(posix::Find{subject}) < 0 ? -1 : 0; }
 
-struct stat StatusOf(Node node) {
-  const Node own = SimulatedFor(node);
+int Describe(Subject subject, struct stat* result) {
   struct stat status = {};
-  if (IsReal(node)) status = Real(node).status;
-  if (own == kNoNode) return status;
-  if (!IsReal(node)) {
-    static const auto kOwner = std::pair(geteuid(), getegid());
-    std::tie(status.st_uid, status.st_gid) = kOwner;
-    status.st_dev = kDevice;
-    status.st_ino = node;
-    Names().ForEachName(node, [&](const shadow::Entry& /*name*/) { ++status.st_nlink; });
-    if (S_ISDIR(ModeOf(node))) status.st_nlink *= 2;
-  }
-  status.st_mode = ModeOf(node);
-  status.st_size = static_cast<off_t>(SizeOf(node));
-  status.st_blksize = kPageBytes;
-  status.st_blocks =
-      (status.st_size + kPageBytes - 1) / kPageBytes * (kPageBytes / shadow::kSectorBytes);
-  status.st_atim = status.st_ctim = status.st_mtim = {Names().InodeOf(own).modified, 0};
-  return status;
-}
-
-int Describe(Node node, struct stat* result) {
-  return node == kNoNode ? -1 : (Put(*result, StatusOf(node)), 0);
+  return CallKernel(posix::Stat{subject, &status}) < 0 ? -1 : (Put(*result, status), 0);
 }
 int StatAt(int at, const char* path, struct stat* result, int flags) {
-  return Describe(NodeAt(at, path, flags), result);
+  return Describe({{at, path}, flags}, result);
 }
 int Stat(const char* path, struct stat* result) { return StatAt(AT_FDCWD, path, result, 0); }
 int StatLink(const char* path, struct stat* result) {
   return StatAt(AT_FDCWD, path, result, AT_SYMLINK_NOFOLLOW);
 }
-int StatOpen(int descriptor, struct stat* result) { return Describe(NodeOf(descriptor), result); }
+int StatOpen(int descriptor, struct stat* result) {
+  return Describe(Subject::Open(descriptor), result);
+}
 
 int StatExtended(int at, const char* path, int flags, unsigned /*mask*/, struct statx* result) {
-  const Node node = NodeAt(at, path, flags);
-  if (node == kNoNode) return -1;
-  const struct stat status = StatusOf(node);
+  struct stat status = {};
+  if (CallKernel(posix::Stat{{{at, path}, flags}, &status}) < 0) return -1;
   struct statx extended = {};
   extended.stx_mask = STATX_BASIC_STATS;
   extended.stx_blksize = status.st_blksize;
@@ -81,44 +58,30 @@ int StatExtended(int at, const char* path, int flags, unsigned /*mask*/, struct 
 }
 
 int AccessAt(int at, const char* path, int mode, int flags) {
-  if ((mode & ~(R_OK | W_OK | X_OK)) != 0) return FailWith(EINVAL);
-  const Node node = NodeAt(at, path, flags);
-  if (node == kNoNode) return -1;
-  const bool may_execute =
-      (ModeOf(node) & (S_IXUSR | S_IXGRP | S_IXOTH)) != 0 || S_ISDIR(ModeOf(node));
-  return (mode & X_OK) == 0 || may_execute ? 0 : FailWith(EACCES);
+  return CallKernel(posix::Access{{{at, path}, flags}, mode});
 }
 int Access(const char* path, int mode) { return AccessAt(AT_FDCWD, path, mode, 0); }
 
-int SetMode(Node node, mode_t mode) {
-  if (node == kNoNode) return -1;
-  const shadow::Inode& inode = Names().InodeOf(Own(node));
-  Here().files().changes().Book(inode.mode, (inode.mode & S_IFMT) | (mode & ALLPERMS));
-  return 0;
-}
+int SetMode(Subject subject, mode_t mode) { return CallKernel(posix::SetMode{subject, mode}); }
 int ChangeModeAt(int at, const char* path, mode_t mode, int flags) {
-  return SetMode(NodeAt(at, path, flags), mode);
+  return SetMode({{at, path}, flags}, mode);
 }
 int ChangeMode(const char* path, mode_t mode) { return ChangeModeAt(AT_FDCWD, path, mode, 0); }
-int ChangeOpenMode(int descriptor, mode_t mode) { return SetMode(NodeOf(descriptor), mode); }
+int ChangeOpenMode(int descriptor, mode_t mode) { return SetMode(Subject::Open(descriptor), mode); }
 
-int Exists(Node node) { return node == kNoNode ? -1 : 0; }
 int ChangeOwnerAt(int at, const char* path, uid_t /*user*/, gid_t /*group*/, int flags) {
-  return Exists(NodeAt(at, path, flags));
+  return Exists({{at, path}, flags});
 }
 template <int kFlags>
 int ChangeOwner(const char* path, uid_t user, gid_t group) {
   return ChangeOwnerAt(AT_FDCWD, path, user, group, kFlags);
 }
 int ChangeOpenOwner(int descriptor, uid_t /*user*/, gid_t /*group*/) {
-  return Exists(NodeOf(descriptor));
+  return Exists(Subject::Open(descriptor));
 }
 
-// With no time given, it stays.
-int SetTime(Node node, const time_t* seconds) {
-  if (node != kNoNode && seconds != nullptr)
-    Here().files().changes().Book(Names().InodeOf(Own(node)).modified, ValueAt(seconds));
-  return Exists(node);
+int SetTime(Subject subject, const time_t* seconds) {
+  return CallKernel(posix::SetTime{subject, seconds});
 }
 const time_t* SecondsOf(const timespec* times) {
   return times == nullptr || times[1].tv_nsec == UTIME_NOW || times[1].tv_nsec == UTIME_OMIT
@@ -126,28 +89,24 @@ const time_t* SecondsOf(const timespec* times) {
              : &times[1].tv_sec;
 }
 int SetTimesAt(int at, const char* path, const timespec* times, int flags) {
-  return SetTime(NodeAt(at, path, flags), SecondsOf(times));
+  return SetTime({{at, path}, flags}, SecondsOf(times));
 }
 int SetOpenTimes(int descriptor, const timespec* times) {
-  return SetTime(NodeOf(descriptor), SecondsOf(times));
+  return SetTime(Subject::Open(descriptor), SecondsOf(times));
 }
 int SetTimes(const char* path, const timeval* times) {
-  return SetTime(NodeAt(AT_FDCWD, path), times == nullptr ? nullptr : &times[1].tv_sec);
+  return SetTime(Subject::Named(path), times == nullptr ? nullptr : &times[1].tv_sec);
 }
 int SetWholeTimes(const char* path, const utimbuf* times) {
-  return SetTime(NodeAt(AT_FDCWD, path), times == nullptr ? nullptr : &times->modtime);
+  return SetTime(Subject::Named(path), times == nullptr ? nullptr : &times->modtime);
 }
 
-mode_t SetUmask(mode_t mask) {
-  const mode_t old = Kernel::Get().umask();
-  Put(Kernel::Get().umask_change, (mask & ACCESSPERMS) ^ Kernel::kUsualUmask);
-  return old;
-}
+mode_t SetUmask(mode_t mask) { return CallKernel<mode_t>(posix::SetUmask{mask}); }
 
-// A tebibyte of ext4, all free.
+// The file system is a tebibyte of ext4, all free.
 template <typename Space>
-int DescribeSpace(Node node, Space* result) {
-  if (node == kNoNode) return -1;
+int DescribeSpace(Subject subject, Space* result) {
+  if (Exists(subject) < 0) return -1;
   Space space = {};
   space.f_bsize = space.f_frsize = kPageBytes;
   space.f_blocks = space.f_bfree = space.f_bavail = kBlocks;
@@ -162,16 +121,18 @@ int DescribeSpace(Node node, Space* result) {
 }
 template <typename Space>
 int SpaceAt(const char* path, Space* result) {
-  return DescribeSpace(NodeAt(AT_FDCWD, path), result);
+  return DescribeSpace(Subject::Named(path), result);
 }
 template <typename Space>
 int SpaceOfOpen(int descriptor, Space* result) {
-  return DescribeSpace(NodeOf(descriptor), result);
+  return DescribeSpace(Subject::Open(descriptor), result);
 }
 
-int64_t LimitOf(Node node, int name) { return node == kNoNode ? -1 : pathconf("/", name); }
-int64_t LimitAt(const char* path, int name) { return LimitOf(NodeAt(AT_FDCWD, path), name); }
-int64_t LimitOfOpen(int descriptor, int name) { return LimitOf(NodeOf(descriptor), name); }
+int64_t LimitOf(Subject subject, int name) {
+  return Exists(subject) < 0 ? -1 : pathconf("/", name);
+}
+int64_t LimitAt(const char* path, int name) { return LimitOf(Subject::Named(path), name); }
+int64_t LimitOfOpen(int descriptor, int name) { return LimitOf(Subject::Open(descriptor), name); }
 
 }  // namespace
 

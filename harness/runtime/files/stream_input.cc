@@ -6,6 +6,7 @@
 #include "harness/runtime/files/streams.h"
 #include "harness/runtime/libc/formats.h"
 #include "harness/runtime/libc/variadic.h"
+#include "shadow_pm/posix/transfers.h"
 
 namespace crashline::harness {
 namespace {
@@ -18,13 +19,19 @@ constexpr size_t kMostScanned = 1024;
 // Null, with the stream marked, if it cannot be read.
 Opening* OpeningToRead(Stream& stream) {
   Opening* opening = stream.opening();
-  const int error = stream.reads ? ErrorOfReading(opening) : EBADF;
+  const int error = stream.reads ? posix::ErrorOfReading(FileTree(), opening) : EBADF;
   if (error == 0) return Flush(stream) ? opening : nullptr;
   stream.Mark(_IO_ERR_SEEN);
   return NullWith<Opening>(error);
 }
 
-// Up to and with the separator. The text lasts until the next call.
+absl::string_view Peek(const Stream& stream, size_t most) {
+  absl::string_view bytes;
+  CallKernel(posix::Peek{stream.file._fileno, most, &bytes});
+  return bytes;
+}
+
+// Reads up to and with the separator. The text lasts until the next call.
 const std::string& Take(Stream& stream, size_t most, int separator = kNoSeparator) {
   static auto* const kText = new std::string;
   kText->clear();
@@ -39,8 +46,7 @@ const std::string& Take(Stream& stream, size_t most, int separator = kNoSeparato
     const size_t wanted =
         std::min(most - kText->size(), separator == kNoSeparator ? most : kPartOfLine);
     // A stream stays at its end until it is told otherwise.
-    absl::string_view part =
-        (stream.file._flags & _IO_EOF_SEEN) != 0 ? "" : Peek(*opening, opening->offset, wanted);
+    absl::string_view part = (stream.file._flags & _IO_EOF_SEEN) != 0 ? "" : Peek(stream, wanted);
     if (part.empty()) {
       stream.Mark(_IO_EOF_SEEN);
       break;
@@ -122,11 +128,10 @@ ssize_t ReadLine(char** line, size_t* capacity, FILE* file) {
 // The real function scans a copy of what comes next.
 int ScanStream(FILE* file, const char* format, va_list arguments) {
   Stream& stream = StreamOf(file);
-  Opening* opening = OpeningToRead(stream);
-  if (opening == nullptr) return EOF;
+  if (OpeningToRead(stream) == nullptr) return EOF;
   std::string text(std::make_reverse_iterator(stream.pushed + stream.pushed_count),
                    std::make_reverse_iterator(stream.pushed));
-  absl::StrAppend(&text, Peek(*opening, opening->offset, kMostScanned));
+  absl::StrAppend(&text, Peek(stream, kMostScanned));
   const bool is_cut = text.size() == stream.pushed_count + kMostScanned;
   const bool is_foreign = SystemCall::Current().is_foreign();
   WatchedWrites writes;

@@ -3,7 +3,9 @@
 
 #include <cstdarg>
 #include <cwchar>
+#include <map>
 
+#include "absl/strings/ascii.h"
 #include "harness/runtime/files/file_models.h"
 #include "harness/runtime/files/streams.h"
 #include "harness/runtime/libc/formats.h"
@@ -56,10 +58,10 @@ int Vdprintf(int descriptor, const char* format, va_list arguments) {
   if (!is_foreign) NoteFormatReads(format, arguments);
   const SystemCall call;
   if (is_hosts) return vdprintf(descriptor, format, arguments);
-  Opening* opening = OpeningOf(descriptor);
+  const Opening* opening = OpeningOf(descriptor);
   const absl::string_view text = Format(format, arguments);
   if (opening != nullptr && opening->writes()) Echo(opening->node, text);
-  return static_cast<int>(WriteTo(opening, text));
+  return CallKernel(posix::Write{descriptor, text});
 }
 
 template <auto kFunction, typename... First>
@@ -106,6 +108,23 @@ int Vfwprintf(FILE* file, const char* format, va_list arguments) {
 }
 
 }  // namespace
+
+void Echo(Node file, absl::string_view text) {
+  const auto is_text = [](char byte) {
+    return !absl::ascii_iscntrl(byte) || byte == '\n' || byte == '\t';
+  };
+  if (!ShowsTargetOutput() || !IsRegular(file) || !std::ranges::all_of(text, is_text)) return;
+  // A line is shown whole, once it ends.
+  static auto* const kLines = new std::map<Node, std::string>;
+  const ErrnoKeeper keeper;
+  std::string& line = (*kLines)[file];
+  for (const char byte : text) {
+    line += byte;
+    if (byte != '\n') continue;
+    std::fprintf(stderr, "[%s] %s", FileTree().ShortPathOf(file).c_str(), line.c_str());
+    line.clear();
+  }
+}
 
 Models OutputModels() {
   return Together({WithForms("_unlocked", {{"fwrite", WriteItems},

@@ -40,15 +40,15 @@ Stream& NewStream(int descriptor, int flags) {
   auto& stream = *static_cast<Stream*>(AllocateVolatile(sizeof(Stream)));
   Put(stream.magic, kMagic);
   Put(stream.capacity, kPageBytes);
-  Put(stream.earlier, Kernel::Get().last_stream);
-  Put(Kernel::Get().last_stream, &stream.file);
+  Put(stream.earlier, FileState::Get().last_stream);
+  Put(FileState::Get().last_stream, &stream.file);
   Attach(stream, descriptor, flags);
   return stream;
 }
 
 template <typename Test>
 Stream* FindStream(Test test) {
-  auto* stream = reinterpret_cast<Stream*>(Kernel::Get().last_stream);
+  auto* stream = reinterpret_cast<Stream*>(FileState::Get().last_stream);
   while (stream != nullptr && !test(*stream)) stream = reinterpret_cast<Stream*>(stream->earlier);
   return stream;
 }
@@ -79,7 +79,7 @@ void SetBuffered(Stream& stream, size_t bytes) {
   if (!Here().is_observed() || !Here().files().wants_words()) return;
   const ErrnoKeeper keeper;
   const Opening* opening = stream.opening();
-  const std::string name = opening == nullptr ? "" : WordFor(opening->node);
+  const std::string name = opening == nullptr ? "" : FileTree().WordFor(opening->node);
   Here().Notify({.kind = Event::Kind::kBuffered,
                  .size = static_cast<uint32_t>(bytes),
                  .place = Here().scheduler().running().UserPlace(CallPlace()),
@@ -88,7 +88,8 @@ void SetBuffered(Stream& stream, size_t bytes) {
 }
 
 bool WriteThrough(Stream& stream, absl::string_view bytes) {
-  if (bytes.empty() || WriteTo(stream.opening(), bytes) >= 0) return true;
+  if (bytes.empty() || CallKernel<ssize_t>(posix::Write{stream.file._fileno, bytes}) >= 0)
+    return true;
   return stream.Mark(_IO_ERR_SEEN), false;
 }
 
@@ -111,8 +112,8 @@ bool WriteBuffered(Stream& stream, absl::string_view bytes) {
   return AddToBuffer(stream, bytes.substr(direct)), true;
 }
 
-// The descriptor's offset is then the stream's.
-bool Settle(Stream& stream) {
+// Flushes, and drops what ungetc pushed back, so that the descriptor's offset is the stream's.
+bool CatchUpDescriptor(Stream& stream) {
   if (stream.pushed_count != 0)
     Seek(stream.file._fileno, -static_cast<off_t>(stream.pushed_count), SEEK_CUR);
   Put(stream.pushed_count, 0);
@@ -136,7 +137,7 @@ FILE* Reopen(const char* path, const char* mode, FILE* file) {
   int descriptor = flags < 0 ? -1 : OpenAt(AT_FDCWD, path, flags, DEFFILEMODE);
   if (descriptor < 0) return nullptr;
   if (number >= 0 && number != descriptor) {
-    SetDescriptor(number, *OpeningOf(descriptor), 0);
+    CallKernel(posix::DuplicateTo{descriptor, number, 0});
     Close(std::exchange(descriptor, number));
   }
   Attach(stream, descriptor, flags);
@@ -151,13 +152,13 @@ int CloseStream(FILE* file) {
   Put(stream.file._fileno, -1);
   if (stream.real == nullptr) {
     Stream* later = FindStream([&](const Stream& each) { return each.earlier == &stream.file; });
-    Put(later != nullptr ? later->earlier : Kernel::Get().last_stream, stream.earlier);
+    Put(later != nullptr ? later->earlier : FileState::Get().last_stream, stream.earlier);
   }
   return is_flushed ? result : EOF;
 }
 
 int FlushStream(FILE* file) {
-  if (file != nullptr) return Settle(StreamOf(file)) ? 0 : EOF;
+  if (file != nullptr) return CatchUpDescriptor(StreamOf(file)) ? 0 : EOF;
   return FindStream([](Stream& each) { return !Flush(each); }) == nullptr ? 0 : EOF;
 }
 
@@ -182,7 +183,7 @@ void SetLineBuffering(FILE* file) { SetBuffering(file, nullptr, _IOLBF, 0); }
 int SeekStream(FILE* file, off_t offset, int whence) {
   Stream& stream = StreamOf(file);
   if (whence < SEEK_SET || whence > SEEK_END) return FailWith(EINVAL);
-  if (!Settle(stream) || Seek(stream.file._fileno, offset, whence) < 0) return -1;
+  if (!CatchUpDescriptor(stream) || Seek(stream.file._fileno, offset, whence) < 0) return -1;
   return stream.Unmark(_IO_EOF_SEEN), 0;
 }
 
@@ -236,10 +237,10 @@ bool IsHostsOwn(FILE* stream) {
 
 bool IsStandardOutput(FILE* stream) {
   if (stream != stdout && stream != stderr) return false;
-  const Kernel::Descriptor& entry =
-      Kernel::Get().descriptors[stream == stdout ? STDOUT_FILENO : STDERR_FILENO];
-  return !entry.was_used ||
-         (entry.opening != nullptr && entry.opening->device() == Device::kOutput);
+  const posix::State::Descriptor& entry =
+      FileState::Get().kernel.descriptors[stream == stdout ? STDOUT_FILENO : STDERR_FILENO];
+  return !entry.was_used || (entry.opening != nullptr &&
+                             FileTree().DeviceOf(entry.opening->node) == posix::Device::kOutput);
 }
 
 Stream& StreamOf(FILE* file) {
@@ -264,7 +265,7 @@ bool Write(Stream& stream, absl::string_view bytes) {
   if (bytes.empty()) return true;
   if (!stream.writes || stream.opening() == nullptr)
     return errno = EBADF, stream.Mark(_IO_ERR_SEEN), false;
-  if (stream.pushed_count != 0) Settle(stream);
+  if (stream.pushed_count != 0) CatchUpDescriptor(stream);
   Echo(stream.opening()->node, bytes);
   if (stream.buffering == _IONBF) return WriteThrough(stream, bytes);
   const size_t lines = stream.buffering == _IOLBF ? bytes.rfind('\n') + 1 : 0;

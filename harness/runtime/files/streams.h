@@ -5,7 +5,7 @@
 
 #include <cstdio>
 
-#include "harness/runtime/files/transfers.h"
+#include "harness/runtime/files/kernel.h"
 
 namespace crashline::harness {
 
@@ -20,7 +20,7 @@ struct Stream {
   // glibc's inline functions look at its flags, and find no room in its buffers.
   FILE file;
   uint64_t magic;
-  FILE* real;  // That it stands in for, or null.
+  FILE* real;  // The real stream that it stands in for, or null.
   FILE* earlier;
   bool reads;
   bool writes;
@@ -42,6 +42,8 @@ FILE* StreamOn(int descriptor, const char* mode);
 // False on an error.
 bool Write(Stream& stream, absl::string_view bytes);
 bool Flush(Stream& stream);
+// With --show-output, shows text that goes to a file.
+void Echo(Node file, absl::string_view text);
 
 }  // namespace crashline::harness
 

@@ -1,14 +1,15 @@
-// On persistent memory a sync is a flush of each dirty line and a fence, and takes no more steps
-// than those do. On a disk it is a system call.
+// With no page cache, a sync takes no more steps than its flushes and its fence do. With one, it
+// is a system call.
 
 #include "harness/runtime/files/syncs.h"
 
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "absl/strings/str_cat.h"
+#include <optional>
+
 #include "harness/runtime/files/file_models.h"
-#include "harness/runtime/files/openings.h"
+#include "harness/runtime/files/kernel.h"
 #include "harness/runtime/libpmem/persist.h"
 
 namespace crashline::harness {
@@ -16,40 +17,24 @@ namespace {
 
 using shadow::FileLayout;
 
-void PersistRange(Area area) {
-  FunctionsFor(PMEM2_GRANULARITY_CACHE_LINE)
-      .persist(reinterpret_cast<const void*>(area.begin), area.bytes);
-}
-
 Area PagesOf(uintptr_t address, size_t size) {
   const uintptr_t first = address / kPageBytes * kPageBytes;
-  return {first, (address + size + kPageBytes - 1) / kPageBytes * kPageBytes - first};
+  return {first, shadow::WholePages(address + size) - first};
 }
 
-void SyncEverything() {
-  if (Here().files().storage().data_needs_sync())
-    return Here().flushes().Sync(CallPlace(), "everything", [] { return Contents().SyncAll(); });
-  Here().flushes().WriteBack(kSmallFiles.begin, kSmallFiles.bytes, CallPlace());
-  PersistRange(kFiles);
-}
-
-int SyncOpen(int descriptor) {
-  const Opening* opening = OpeningOf(descriptor);
-  if (opening == nullptr || (opening->flags & O_PATH) != 0) return FailWith(EBADF);
-  if (opening->device() != Device::kNone) return FailWith(EINVAL);
-  return SyncNode(opening->node), 0;
-}
+void SyncEverything() { CallKernel(posix::SyncAll{}); }
+int SyncOpen(int descriptor) { return CallKernel(posix::Sync{descriptor}); }
 
 int Fsync(int descriptor) {
   if (Process::current() == nullptr) return fsync(descriptor);
-  const Opening* opening = descriptor >= 0 && descriptor < Kernel::kMaxDescriptors
-                               ? Kernel::Get().descriptors[descriptor].opening
+  const Opening* opening = posix::State::IsDescriptor(descriptor)
+                               ? FileState::Get().kernel.descriptors[descriptor].opening
                                : nullptr;
   if (Here().files().storage().data_needs_sync() || Here().foreign().is_running() ||
       opening == nullptr || !FileLayout::IsFile(opening->node) || (opening->flags & O_PATH) != 0)
     return kSystemCall<SyncOpen>(descriptor);
   const Node file = opening->node;
-  PersistRange(PagesOf(kFileLayout.DataOf(file), Load(&Names().InodeOf(file).size)));
+  FlushAndFence(PagesOf(kFileLayout.DataOf(file), Load(&FileTree().names().InodeOf(file).size)));
   return 0;
 }
 
@@ -84,36 +69,23 @@ int Msync(void* address, size_t size, int flags) {
 
 }  // namespace
 
-void SyncNode(Node node) {
-  const Node own = SimulatedFor(node);
-  const bool is_file = FileLayout::IsFile(own);
-  if (!Here().files().storage().data_needs_sync()) {
-    if (is_file) PersistRange(PagesOf(kFileLayout.DataOf(own), SizeOf(own)));
-    return;
-  }
-  Here().files().changes().CloseLedger();
-  Here().flushes().Sync(
-      CallPlace(), Sentence(S_ISDIR(ModeOf(node)) ? "the folder " : "", WordFor(node)),
-      [&] { return own != kNoNode && (is_file ? Contents().Sync(own) : Names().Sync(own)); });
+void FlushAndFence(Area area) {
+  FunctionsFor(PMEM2_GRANULARITY_CACHE_LINE)
+      .persist(reinterpret_cast<const void*>(area.begin), area.bytes);
 }
 
 int SyncPages(const void* address, size_t size) {
   Area pages = PagesOf(AddressOf(address), size);
-  if (Process::current() == nullptr) return PersistRange(pages), 0;
+  if (Process::current() == nullptr) return FlushAndFence(pages), 0;
   const Node file = kFileLayout.HoldsData(pages.begin) ? kFileLayout.FileAt(pages.begin) : kNoNode;
   const uint64_t offset = file == kNoNode ? 0 : pages.begin - kFileLayout.DataOf(file);
   // A mapping may be far longer than its file, and reach over others.
   if (file != kNoNode) pages.bytes = std::min(pages.bytes, FileLayout::CapacityOf(file) - offset);
-  const bool is_on_disk = Here().files().NeedsSync(pages.begin);
+  const bool needs_sync = Here().files().NeedsSync(pages.begin);
   std::optional<SystemCall> call;
-  if (is_on_disk || Here().foreign().is_running()) call.emplace();
-  if (!is_on_disk) return PersistRange(pages), 0;
-  if (size == 0) return 0;
-  const std::string text = Sentence(
-      absl::StrCat("bytes ", offset, " to ", offset + pages.bytes - 1, " of "), WordFor(file));
-  Here().flushes().Sync(CallPlace(), text,
-                        [&] { return Contents().Sync(file, offset, pages.bytes); });
-  return 0;
+  if (needs_sync || Here().foreign().is_running()) call.emplace();
+  if (!needs_sync) return FlushAndFence(pages), 0;
+  return size == 0 ? 0 : CallKernel(posix::SyncPages{file, offset, pages.bytes});
 }
 
 Models SyncModels() {

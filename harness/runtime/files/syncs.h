@@ -3,12 +3,12 @@
 
 #include <cstddef>
 
-#include "shadow_pm/disk/layout.h"
+#include "harness/process/memory/address_space.h"
 
 namespace crashline::harness {
 
-// As fsync, of a file or a folder. It is for use within a system call.
-void SyncNode(shadow::Node node);
+// Flushes each cache line of the area, and fences.
+void FlushAndFence(Area area);
 // As msync with MS_SYNC, of the pages that the range touches. It also runs natively.
 int SyncPages(const void* address, size_t size);
 

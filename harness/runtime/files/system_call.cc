@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cstring>
 
-#include "harness/runtime/files/syncs.h"
+#include "harness/runtime/files/kernel.h"
 #include "harness/scenario/names.h"
 
 namespace crashline::harness {
@@ -49,7 +49,7 @@ void SystemCall::SyncIfInserted(Insertion::Action action, Node node) const {
   if (site == nullptr || node == kNoNode) return;
   TakeStep();
   const Place* outer = std::exchange(Here().scheduler().running().site, site);
-  SyncNode(node);
+  CallKernel(posix::SyncNode{node});
   Here().scheduler().running().site = outer;
 }
 

@@ -12,9 +12,11 @@
 
 #include "harness/runtime/files/diversion.h"
 #include "harness/runtime/support.h"
+#include "shadow_pm/posix/result.h"
 
 namespace crashline::harness {
 
+using posix::ErrnoKeeper;
 using shadow::kNoNode;
 using shadow::Node;
 
@@ -108,18 +110,6 @@ template <typename T = void>
 T* NullWith(int error) {
   return errno = error, nullptr;
 }
-
-// For what the models ask of the real system.
-class ErrnoKeeper {
- public:
-  ErrnoKeeper() = default;
-  ErrnoKeeper(const ErrnoKeeper&) = delete;
-  ErrnoKeeper& operator=(const ErrnoKeeper&) = delete;
-  ~ErrnoKeeper() { errno = kept_; }
-
- private:
-  int kept_ = errno;
-};
 
 }  // namespace crashline::harness
 

@@ -22,13 +22,13 @@ bool PickName(char* pattern, int suffix_length) {
     return errno = EINVAL, false;
   text.remove_suffix(suffix_length);
   if (!absl::ConsumeSuffix(&text, kBlanks)) return errno = EINVAL, false;
-  uint64_t& count = Kernel::Get().temporary_names;
+  uint64_t& count = FileState::Get().temporary_names;
   do {
     Put(count, count + 1);
     uint64_t number = Mix(count, Here().surroundings().era);
     for (size_t index = 0; index < kBlanks.size(); ++index, number /= kLetters.size())
       Put(pattern[text.size() + index], kLetters[number % kLetters.size()]);
-  } while (Lookup(AT_FDCWD, pattern, {.follows = false}).node != kNoNode);
+  } while (TheKernel().Run(posix::Find{{{AT_FDCWD, pattern}, AT_SYMLINK_NOFOLLOW}}).ok());
   return true;
 }
 
@@ -44,10 +44,7 @@ int MakeFileWithSuffix(char* pattern, int length) { return MakeFileWithAll(patte
 
 char* MakeTemporaryFolder(char* pattern) {
   if (!PickName(pattern, 0)) return nullptr;
-  const Found found = Lookup(AT_FDCWD, pattern, {.follows = false, .creates = true});
-  if (const int error = found.ErrorIfPresent(/*makes_folder=*/true)) return NullWith<char>(error);
-  AddName(found, Checked(Names().NewFolder(S_IFDIR | Masked(S_IRWXU))));
-  return pattern;
+  return CallKernel(posix::MakeFolder{{AT_FDCWD, pattern}, S_IRWXU}) < 0 ? nullptr : pattern;
 }
 
 int MakeNameless(const char* /*label*/, unsigned /*flags*/) {
@@ -72,10 +69,7 @@ int OpenShared(const char* name, int flags, mode_t mode) {
 }
 
 int UnlinkShared(const char* name) {
-  const Found found = Lookup(AT_FDCWD, SharedPathOf(name), {.follows = false});
-  if (found.ErrorIfAbsent() != 0) return FailWith(ENOENT);
-  Names().Remove(found.OwnName(), SimulatedFor(found.node), Sentence("removes ", found.Word()));
-  return 0;
+  return CallKernel(posix::Unlink{{AT_FDCWD, SharedPathOf(name)}}) < 0 ? FailWith(ENOENT) : 0;
 }
 
 }  // namespace

@@ -97,7 +97,7 @@ int ErrorOfSource(int descriptor) {
   const Opening* opening = OpeningOf(descriptor);
   if (opening == nullptr) return Fail(-EBADF, "the descriptor is not open");
   if (!opening->reads()) return Fail(PMEM2_E_INVALID_FILE_HANDLE, "the descriptor cannot be read");
-  return opening->is_regular()
+  return IsRegular(opening->node)
              ? 0
              : Fail(PMEM2_E_INVALID_FILE_TYPE, "only a regular file can be mapped");
 }
@@ -108,10 +108,10 @@ Node FileOf(int descriptor) {
   return opening->node;
 }
 
-size_t SizeOfFile(int descriptor) { return SizeOf(FileOf(descriptor)); }
+size_t SizeOfFile(int descriptor) { return FileTree().SizeOf(FileOf(descriptor)); }
 
 void ReadFile(int descriptor, void* to, size_t size, size_t offset) {
-  const absl::string_view bytes = BytesOf(FileOf(descriptor), offset, size);
+  const absl::string_view bytes = FileTree().BytesOf(FileOf(descriptor), offset, size);
   PutBytes(to, bytes.data(), bytes.size());
 }
 

@@ -4,7 +4,6 @@
 #include <libpmem.h>
 
 #include "harness/runtime/files/mappings.h"
-#include "harness/runtime/files/transfers.h"
 #include "harness/runtime/libpmem/libpmem.h"
 #include "harness/runtime/support.h"
 
@@ -40,9 +39,9 @@ void* MapPmemFile(const char* path, size_t size, int flags, mode_t mode, size_t*
                          ((flags & PMEM_FILE_EXCL) != 0 ? O_EXCL : 0);
   const Node file = OpenNode(AT_FDCWD, path, open_flags, mode);
   if (file == kNoNode) return FailToMap(errno, "the file cannot be opened");
-  if (!S_ISREG(ModeOf(file))) return FailToMap(EINVAL, "it is not a regular file");
-  if (creates) Resize(file, size);
-  size = SizeOf(file);
+  if (!IsRegular(file)) return FailToMap(EINVAL, "it is not a regular file");
+  if (creates) CallKernel(posix::Resize{file, size});
+  size = FileTree().SizeOf(file);
   if (size == 0) return FailToMap(EINVAL, "an empty file cannot be mapped");
   char* data = MapShared(file, 0, size);
   if (mapped_size != nullptr) Put(*mapped_size, size);

@@ -8,7 +8,6 @@
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "harness/runtime/files/mappings.h"
-#include "harness/runtime/files/transfers.h"
 #include "harness/runtime/libpmemobj/logs.h"
 #include "harness/runtime/libpmemobj/stores.h"
 
@@ -54,10 +53,10 @@ Area MapFile(const char* path, size_t new_bytes, mode_t mode) {
   const Node file =
       OpenNode(AT_FDCWD, path, O_RDWR | (new_bytes != 0 ? O_CREAT | O_EXCL : 0), mode);
   if (file == kNoNode) return NoFile(errno, "the file cannot be opened");
-  if (!S_ISREG(ModeOf(file))) return NoFile(EINVAL, "it is not a regular file");
-  if (new_bytes != 0) Resize(file, new_bytes);
-  const uint64_t bytes = SizeOf(file);
-  if (absl::StartsWith(Peek({file, O_RDONLY}, 0, kLineBytes), "PMEMPOOLSET"))
+  if (!IsRegular(file)) return NoFile(EINVAL, "it is not a regular file");
+  if (new_bytes != 0) CallKernel(posix::Resize{file, new_bytes});
+  const uint64_t bytes = FileTree().SizeOf(file);
+  if (absl::StartsWith(FileTree().BytesOf(file, 0, kLineBytes), "PMEMPOOLSET"))
     Here().Refuse("a pool set of libpmemobj; name a single file");
   if (bytes < kMinPoolBytes) return NoFile(EINVAL, "a pool needs at least 8 MiB");
   return {AddressOf(MapShared(file, 0, bytes)), bytes};
@@ -65,7 +64,7 @@ Area MapFile(const char* path, size_t new_bytes, mode_t mode) {
 
 void Unmap(Area file) {
   const SystemCall call;
-  AddUse(kFileLayout.FileAt(file.begin), -1);
+  UnmapShared(kFileLayout.FileAt(file.begin));
 }
 
 Pool* Reject(Area file, int error, const char* text) {

@@ -1,18 +1,18 @@
-#include "harness/runtime/files/real_disk.h"
+#include "shadow_pm/posix/real_disk.h"
 
-#include <dirent.h>
 #include <fcntl.h>
 #include <unistd.h>
 
 #include <array>
-#include <deque>
 #include <filesystem>
+#include <utility>
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_split.h"
-#include "harness/runtime/files/system_call.h"
+#include "base/assertions.h"
+#include "shadow_pm/posix/result.h"
 
-namespace crashline::harness {
+namespace crashline::posix {
 namespace {
 
 constexpr std::pair<absl::string_view, Device> kDevices[] = {
@@ -21,17 +21,9 @@ constexpr std::pair<absl::string_view, Device> kDevices[] = {
     {"/dev/stdin", Device::kInput},   {"/dev/stdout", Device::kOutput},
     {"/dev/stderr", Device::kOutput}, {"/dev/tty", Device::kOutput}};
 
-struct RealDisk {
-  std::deque<RealNode> nodes;
-  Node working_folder = kNoNode;
-};
+}  // namespace
 
-RealDisk& Disk() {
-  static auto* const kDisk = new RealDisk;
-  return *kDisk;
-}
-
-Node Look(std::string path, Node parent) {
+Node RealDisk::Add(std::string path, Node parent) {
   const ErrnoKeeper keeper;
   RealNode node = {std::move(path), parent};
   for (const auto& [name, device] : kDevices) {
@@ -41,51 +33,44 @@ Node Look(std::string path, Node parent) {
   if (node.device != Device::kNone) node.status.st_mode = S_IFCHR | DEFFILEMODE;
   std::error_code ignored;
   if (S_ISLNK(node.status.st_mode)) node.target = std::filesystem::read_symlink(node.path, ignored);
-  node.is_in_memory = node.path == "/dev/shm" || (node.path != "/" && Real(parent).is_in_memory);
-  Disk().nodes.push_back(std::move(node));
-  return kRootFolder + Disk().nodes.size() - 1;
+  node.is_in_memory = node.path == "/dev/shm" || (node.path != "/" && At(parent).is_in_memory);
+  nodes_.push_back(std::move(node));
+  return kRootFolder + nodes_.size() - 1;
 }
 
-RealNode& Known(Node node) {
-  if (Disk().nodes.empty()) Look("/", kRootFolder);
-  return Disk().nodes[node - kRootFolder];
+RealNode& RealDisk::Known(Node node) {
+  if (nodes_.empty()) Add("/", kRootFolder);
+  CRASHLINE_ASSERT(node - kRootFolder < nodes_.size());
+  return nodes_[node - kRootFolder];
 }
 
-}  // namespace
-
-void ForgetRealDisk() { Disk() = {}; }
-
-const RealNode& Real(Node node) { return Known(node); }
-
-Node RealChild(Node folder, absl::string_view name) {
+Node RealDisk::Child(Node folder, absl::string_view name) {
   RealNode& known = Known(folder);
   const auto found = known.children.find(std::string_view(name.data(), name.size()));
   if (found != known.children.end()) return found->second;
   return known.children[std::string(name)] =
-             Look(absl::StrCat(folder == kRootFolder ? "" : known.path, "/", name), folder);
+             Add(absl::StrCat(folder == kRootFolder ? "" : known.path, "/", name), folder);
 }
 
-const RealNode& ListedReal(Node folder) {
+const RealNode& RealDisk::Listed(Node folder) {
   RealNode& known = Known(folder);
   if (std::exchange(known.is_listed, true)) return known;
   const ErrnoKeeper keeper;
   std::error_code error;
   for (std::filesystem::directory_iterator entry(known.path, error), end; !error && entry != end;
        entry.increment(error))
-    RealChild(folder, entry->path().filename().string());
+    Child(folder, entry->path().filename().string());
   return known;
 }
 
-const RealNode& ReadReal(Node file) {
+const RealNode& RealDisk::Loaded(Node file) {
   RealNode& known = Known(file);
   if (known.contents) return known;
-  if (static_cast<uint64_t>(known.status.st_size) > shadow::FileLayout::kLargeFileBytes)
-    Here().Refuse(absl::StrCat("reading the real file ", known.path, ", of more than 4 GiB"));
   const ErrnoKeeper keeper;
   std::string& contents = known.contents.emplace();
   const int descriptor = open(known.path.c_str(), O_RDONLY | O_NONBLOCK);
   // The size of a file under /proc says nothing.
-  std::array<char, kPageBytes> block;
+  std::array<char, shadow::kFilePageBytes> block;
   ssize_t count = descriptor;
   while (descriptor >= 0 && (count = read(descriptor, block.data(), block.size())) > 0)
     contents.append(block.data(), count);
@@ -94,17 +79,17 @@ const RealNode& ReadReal(Node file) {
   return known;
 }
 
-Node RealWorkingFolder() {
-  Node& folder = Disk().working_folder;
+Node RealDisk::WorkingFolder() {
+  Node& folder = working_folder_;
   if (folder != kNoNode) return folder;
   const ErrnoKeeper keeper;
   std::error_code ignored;
   const std::string path = std::filesystem::current_path(ignored);
   folder = kRootFolder;
   for (const absl::string_view name : absl::StrSplit(path, '/', absl::SkipEmpty())) {
-    if (const Node child = RealChild(folder, name); child != kNoNode) folder = child;
+    if (const Node child = Child(folder, name); child != kNoNode) folder = child;
   }
   return folder;
 }
 
-}  // namespace crashline::harness
+}  // namespace crashline::posix

@@ -1,0 +1,15 @@
+#include "shadow_pm/posix/kernel.h"
+
+#include "base/assertions.h"
+
+namespace crashline::posix {
+
+Result Kernel::Run(const Operation& operation) {
+  const Result result =
+      std::visit([this](const auto& each) { return each.Apply(*this); }, operation);
+  // No operation leaves a change half made, as a crash may follow it.
+  CRASHLINE_AUDIT(!tree_.changes().has_staged());
+  return result;
+}
+
+}  // namespace crashline::posix
