@@ -66,7 +66,7 @@ void CollectImages(const harness::Target& target, const harness::Bounds& bounds,
                    const Images& images) {
   ImageCollector collector(images);
   const auto session = harness::Session::Open({.target = &target}).value();
-  session->chain().AddObserver(&collector);
+  session->chain().runner().AddObserver(&collector);
   fuzz::Mutator mutator(target, bounds, /*seed=*/1);
   while (!collector.is_full()) session->Run(mutator.Generate()).value();
 }

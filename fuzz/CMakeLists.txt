@@ -10,6 +10,8 @@ crashline_add_layer(fuzz/report RUNS_ONCE USES crashline_layer_fuzz_placements a
 target_include_directories(crashline_layer_fuzz_report PRIVATE "${CMAKE_CURRENT_BINARY_DIR}/generated")
 target_compile_definitions(crashline_layer_fuzz_report PUBLIC CRASHLINE_VERSION="${PROJECT_VERSION}")
 crashline_add_layer(fuzz/commands RUNS_ONCE USES crashline_layer_fuzz_report CLI11::CLI11)
+# CLI11 takes long to compile. Only this file includes it, and few changes reach this file.
+set_source_files_properties(commands/flags.cc PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 crashline_publish_headers(crashline_layer_fuzz_commands)
 crashline_add_archive(fuzz crashline_harness)
 

@@ -22,7 +22,7 @@
 #include "fuzz/commands/own_faults.h"
 #include "fuzz/report/text_report.h"
 #include "fuzz/search/libfuzzer.h"
-#include "harness/scenario/deadline.h"
+#include "harness/process/host/deadline.h"
 #include "harness/scenario/names.h"
 
 namespace crashline::fuzz {

@@ -100,10 +100,10 @@ struct NativeTwin {
 // What crashline_rt_loop is told of a loop; see pass/loops.cc.
 enum class LoopEvent : uint8_t { kLap, kValue, kExit };
 
-// The flag for crashline_rt_frame and crashline_rt_restate; see pass/live_values.cc.
-inline constexpr char kRestatesSymbol[] = "crashline_rt_restates";
+// The flag for crashline_rt_frame and crashline_rt_rehash; see pass/live_values.cc.
+inline constexpr char kRehashesSymbol[] = "crashline_rt_rehashes";
 // One argument holds a point's number times this, plus the number of words that follow.
-inline constexpr uint64_t kRestatedWordsLimit = 32;
+inline constexpr uint64_t kRehashedWordsLimit = 32;
 
 // Each load runs inline: `if (--fuel < 0 || watch[WatchIndex(address)]) hook`.
 struct FastPath {

@@ -12,6 +12,7 @@
 #include "harness/process/memory/address_space.h"
 #include "harness/runtime/site_list.h"
 #include "oracles/checker/checker.h"
+#include "shadow_pm/memory/models.h"
 
 namespace crashline::fuzz {
 namespace {

@@ -7,7 +7,7 @@
 #include "fuzz/cases/case_file.h"
 #include "fuzz/cases/files.h"
 #include "fuzz/cases/status_macros.h"
-#include "harness/scenario/deadline.h"
+#include "harness/process/host/deadline.h"
 
 namespace crashline::fuzz {
 

@@ -11,7 +11,7 @@
 #include "fuzz/commands/command.h"
 #include "fuzz/commands/flag_groups.h"
 #include "fuzz/diagnosis/replay.h"
-#include "harness/scenario/deadline.h"
+#include "harness/process/host/deadline.h"
 
 namespace crashline::fuzz {
 

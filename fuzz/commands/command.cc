@@ -1,12 +1,10 @@
 #include "fuzz/commands/command.h"
 
-#include <CLI/CLI.hpp>
 #include <nlohmann/json.hpp>
 
 #include "absl/strings/str_join.h"
 #include "fuzz/cases/line_reader.h"
 #include "fuzz/cases/status_macros.h"
-#include "fuzz/commands/version.h"
 
 namespace crashline::fuzz {
 
@@ -40,10 +38,6 @@ CommandResult Undecided(const Invocation& invocation, const std::string& path,
 absl::StatusOr<std::optional<std::string>> ParseCommandLine(
     const std::vector<std::string>& arguments, absl::Span<const CommandInfo* const> all,
     Command* command) {
-  CLI::App app("Crash-consistency testing for concurrent persistent data structures.",
-               arguments[0]);
-  app.footer("Exit status: 0 nothing found, 1 violation, 2 bad usage or input, 3 cut short.");
-  app.set_version_flag("--version", VersionText());
   const std::string word = arguments.size() > 1 ? arguments[1] : "";
   if (command == nullptr && word != "--help" && word != "-h" && word != "--version") {
     return BadInput(
@@ -51,23 +45,12 @@ absl::StatusOr<std::optional<std::string>> ParseCommandLine(
         absl::StrJoin(all, ", ",
                       [](std::string* out, const CommandInfo* info) { out->append(info->name); }));
   }
-  for (const CommandInfo* info : all) {
-    Flags flags(*app.add_subcommand(info->name, info->summary));
-    if (command == nullptr || word != info->name) continue;
+  std::vector<CommandSummary> summaries;
+  for (const CommandInfo* info : all) summaries.push_back({info->name, info->summary});
+  return ParseFlags(arguments, summaries, [command](Flags& flags) {
     command->Declare(flags);
     command->output().DeclareJson(flags);
-  }
-  app.require_subcommand(0, 1);
-  try {
-    app.parse(std::vector(arguments.rbegin(), arguments.rend() - 1));
-  } catch (const CLI::CallForHelp&) {
-    return app.help();
-  } catch (const CLI::CallForVersion& version) {
-    return absl::StrCat(version.what(), "\n");
-  } catch (const CLI::Error& error) {
-    return BadInput(error.what(), "; see '", command == nullptr ? "" : word, " --help'");
-  }
-  return std::nullopt;
+  });
 }
 
 }  // namespace crashline::fuzz

@@ -9,7 +9,7 @@
 #include "fuzz/commands/interrupts.h"
 #include "fuzz/commands/own_faults.h"
 #include "fuzz/report/table.h"
-#include "harness/scenario/deadline.h"
+#include "harness/process/host/deadline.h"
 
 namespace crashline::fuzz {
 namespace {

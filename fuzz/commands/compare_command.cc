@@ -14,8 +14,9 @@
 #include "fuzz/placements/costs.h"
 #include "fuzz/report/table.h"
 #include "fuzz/report/text_report.h"
+#include "harness/process/host/deadline.h"
 #include "harness/runtime/site_list.h"
-#include "harness/scenario/deadline.h"
+#include "shadow_pm/memory/models.h"
 
 namespace crashline::fuzz {
 namespace {

@@ -8,6 +8,7 @@
 #include "fuzz/cases/case_file.h"
 #include "fuzz/report/ci_reports.h"
 #include "fuzz/report/html_report.h"
+#include "shadow_pm/memory/models.h"
 
 namespace crashline::fuzz {
 namespace {

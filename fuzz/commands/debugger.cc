@@ -6,7 +6,7 @@
 #include "fuzz/diagnosis/replay.h"
 #include "fuzz/report/text_report.h"
 #include "fuzz/search/workers.h"
-#include "harness/scenario/deadline.h"
+#include "harness/process/host/deadline.h"
 
 namespace crashline::fuzz {
 namespace {

@@ -12,7 +12,7 @@
 #include "fuzz/report/ci_reports.h"
 #include "fuzz/report/html_report.h"
 #include "fuzz/report/text_report.h"
-#include "harness/scenario/deadline.h"
+#include "harness/process/host/deadline.h"
 #include "harness/scenario/names.h"
 
 namespace crashline::fuzz {

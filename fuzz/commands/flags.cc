@@ -7,6 +7,7 @@
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
 #include "fuzz/cases/line_reader.h"
+#include "fuzz/commands/version.h"
 
 namespace crashline::fuzz {
 
@@ -83,6 +84,33 @@ void Flags::Add(const std::string& name, const std::string& what, const std::str
   command_.add_option_function<std::string>(name, read, help)
       ->type_name(what)
       ->multi_option_policy(CLI::MultiOptionPolicy::TakeLast);
+}
+
+absl::StatusOr<std::optional<std::string>> ParseFlags(const std::vector<std::string>& arguments,
+                                                      const std::vector<CommandSummary>& commands,
+                                                      const std::function<void(Flags&)>& declare) {
+  CLI::App app("Crash-consistency testing for concurrent persistent data structures.",
+               arguments[0]);
+  app.footer("Exit status: 0 nothing found, 1 violation, 2 bad usage or input, 3 cut short.");
+  app.set_version_flag("--version", VersionText());
+  std::string named;
+  for (const CommandSummary& command : commands) {
+    Flags flags(*app.add_subcommand(command.name, command.summary));
+    if (arguments.size() < 2 || arguments[1] != command.name) continue;
+    named = command.name;
+    declare(flags);
+  }
+  app.require_subcommand(0, 1);
+  try {
+    app.parse(std::vector(arguments.rbegin(), arguments.rend() - 1));
+  } catch (const CLI::CallForHelp&) {
+    return app.help();
+  } catch (const CLI::CallForVersion& version) {
+    return absl::StrCat(version.what(), "\n");
+  } catch (const CLI::Error& error) {
+    return BadInput(error.what(), "; see '", named, " --help'");
+  }
+  return std::nullopt;
 }
 
 }  // namespace crashline::fuzz

@@ -7,6 +7,8 @@
 #include <string>
 #include <vector>
 
+#include "absl/status/statusor.h"
+
 // NOLINTNEXTLINE(readability-identifier-naming): CLI11's name.
 namespace CLI {
 class App;
@@ -60,6 +62,17 @@ class Flags {
 
   CLI::App& command_;
 };
+
+struct CommandSummary {
+  std::string name;
+  std::string summary;
+};
+
+// Reads a command line into the flags that `declare` adds for the command that it names. It gives
+// the help or the version instead, if that is asked for.
+absl::StatusOr<std::optional<std::string>> ParseFlags(const std::vector<std::string>& arguments,
+                                                      const std::vector<CommandSummary>& commands,
+                                                      const std::function<void(Flags&)>& declare);
 
 }  // namespace crashline::fuzz
 

@@ -13,7 +13,7 @@
 #include "absl/strings/str_cat.h"
 #include "fuzz/cases/files.h"
 #include "fuzz/report/table.h"
-#include "harness/scenario/deadline.h"
+#include "harness/process/host/deadline.h"
 
 namespace crashline::fuzz {
 namespace {

@@ -9,6 +9,7 @@
 #include "fuzz/commands/interrupts.h"
 #include "fuzz/report/table.h"
 #include "shadow_pm/litmus/litmus.h"
+#include "shadow_pm/memory/models.h"
 
 namespace crashline::fuzz {
 namespace {

@@ -9,8 +9,8 @@
 #include "harness/engine/pathway_judge.h"
 #include "harness/engine/session.h"
 #include "harness/native/shared_array.h"
+#include "harness/process/host/deadline.h"
 #include "harness/runtime/site_list.h"
-#include "harness/scenario/deadline.h"
 
 namespace crashline::fuzz {
 namespace {

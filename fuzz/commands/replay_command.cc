@@ -13,8 +13,8 @@
 #include "fuzz/diagnosis/replay.h"
 #include "fuzz/report/table.h"
 #include "fuzz/report/text_report.h"
-#include "harness/runtime/models.h"
-#include "harness/scenario/deadline.h"
+#include "harness/process/host/deadline.h"
+#include "harness/runtime/stand_ins.h"
 
 namespace crashline::fuzz {
 namespace {
@@ -70,7 +70,7 @@ class Replayer {
   }
 
   void Close() {
-    if (session_ != nullptr) counts_ += session_->chain().counts();
+    if (session_ != nullptr) counts_ += session_->chain().status().counts();
     session_.reset();
   }
 

@@ -11,8 +11,8 @@
 #include "fuzz/commands/findings.h"
 #include "fuzz/report/table.h"
 #include "fuzz/report/text_report.h"
+#include "harness/process/host/deadline.h"
 #include "harness/runtime/site_list.h"
-#include "harness/scenario/deadline.h"
 #include "harness/scenario/names.h"
 #include "harness/scenario/sections.h"
 

@@ -8,7 +8,7 @@
 #include "fuzz/placements/costs.h"
 #include "fuzz/report/table.h"
 #include "fuzz/report/text_report.h"
-#include "harness/scenario/deadline.h"
+#include "harness/process/host/deadline.h"
 #include "harness/scenario/names.h"
 
 namespace crashline::fuzz {

@@ -7,7 +7,7 @@
 #include "fuzz/report/history_report.h"
 #include "fuzz/report/table.h"
 #include "harness/native/stress.h"
-#include "harness/scenario/deadline.h"
+#include "harness/process/host/deadline.h"
 
 namespace crashline::fuzz {
 namespace {

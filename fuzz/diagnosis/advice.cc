@@ -8,7 +8,7 @@
 #include "fuzz/diagnosis/diagnosis.h"
 #include "fuzz/diagnosis/era_reading.h"
 #include "fuzz/diagnosis/replay.h"
-#include "harness/scenario/deadline.h"
+#include "harness/process/host/deadline.h"
 #include "harness/scenario/names.h"
 
 namespace crashline::fuzz {
@@ -42,7 +42,7 @@ struct Repair {
   Places after = {};          // Each access, site or call on a file on these lines.
   bool is_fence = false;      // Else a flush or sync of what was accessed.
   Places folders_after = {};  // A sync of the folders that these calls use.
-  Places added_before = {};
+  Places announced_stores = {};
 };
 
 void Apply(const Repair& repair, harness::Settings& settings) {
@@ -60,7 +60,7 @@ void Apply(const Repair& repair, harness::Settings& settings) {
                          : Action::kFlush,
          repair.after);
   insert(Action::kSyncFolder, repair.folders_after);
-  settings.added_before = repair.added_before;
+  settings.announced_stores = repair.announced_stores;
 }
 
 std::string DescribeSyncs(const Repair& repair) {
@@ -156,7 +156,7 @@ class Guesses {
   void GuessAtAdditions() {
     const Places all = PlacesNotAdded(diagnosis_.story);
     const auto add = [this](const Places& places) {
-      AddRepair({.added_before = places},
+      AddRepair({.announced_stores = places},
                 absl::StrCat(
                     "pmemobj_tx_add_range_direct what ", ListLines(places),
                     places.size() == 1 ? " stores, right before it" : " store, right before each"));
@@ -356,7 +356,7 @@ void AddAdvice(Diagnosis& diagnosis, double seconds) {
     }
     if (!search.ok() || search->finding) continue;
     diagnosis.advice.push_back(guess.text);
-    has_addition = !guess.settings.added_before.empty();
+    has_addition = !guess.settings.announced_stores.empty();
     if (search->is_complete) continue;
     diagnosis.advice_tried_on = search->executions;
     break;

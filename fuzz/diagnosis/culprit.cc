@@ -27,7 +27,7 @@ std::vector<Suspect> SuspectsOf(const Story& story) {
       const auto lost = std::find_if(cell.stores.begin(), cell.stores.end(),
                                      [](const StoreFate& store) { return store.is_lost; });
       if (lost != cell.stores.end() && !harness::kMetadata.Contains(cell.address) &&
-          lost->piece.exposure() != shadow::Exposure::kLogged)
+          harness::pmemobj::ExposureOf(lost->piece) != harness::pmemobj::Exposure::kLogged)
         suspects.push_back({era, &cell, &*lost});
     }
   }

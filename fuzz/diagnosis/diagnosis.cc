@@ -7,7 +7,8 @@
 #include "fuzz/diagnosis/era_reading.h"
 #include "fuzz/diagnosis/shrinker.h"
 #include "fuzz/diagnosis/source_text.h"
-#include "harness/scenario/deadline.h"
+#include "fuzz/diagnosis/weaker_criteria.h"
+#include "harness/process/host/deadline.h"
 #include "harness/scenario/names.h"
 
 namespace crashline::fuzz {
@@ -23,7 +24,7 @@ const Place* FindLastStore(const harness::Chain& chain, const Story& story) {
   for (size_t index = story.eras.size(); index-- > 0;) {
     const EraStory& era = story.eras[index];
     if (era.crash_at >= era.last_moment) continue;
-    const harness::EraRecord& record = chain.era(index);
+    const harness::EraRecord& record = chain.eras()[index].record;
     if (const Place* place = record.PlaceBefore(record.MomentOf(era.crash_at))) return place;
   }
   return nullptr;
@@ -125,7 +126,7 @@ absl::StatusOr<Diagnosis> Diagnose(harness::Session& session, const harness::Fin
         "besides its calls and schedule, such as uninitialized memory");
   Diagnosis diagnosis = {session.settings(), *std::move(story)};
   diagnosis.last_store = FindLastStore(session.chain(), diagnosis.story);
-  diagnosis.passes_under = session.chain().WeakerCriteriaThatPass(diagnosis.story.finding);
+  diagnosis.passes_under = WeakerCriteriaThatPass(session.chain(), diagnosis.story.finding);
   diagnosis.moved = FindMovedStore(diagnosis.story);
   if (!diagnosis.moved) diagnosis.stuck_lock = FindStuckLock(diagnosis.story);
   if (!diagnosis.moved && !diagnosis.stuck_lock) {

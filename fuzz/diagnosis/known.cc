@@ -7,7 +7,7 @@
 #include "fuzz/cases/status_macros.h"
 #include "fuzz/diagnosis/causes.h"
 #include "fuzz/diagnosis/replay.h"
-#include "harness/scenario/deadline.h"
+#include "harness/process/host/deadline.h"
 
 namespace crashline::fuzz {
 namespace {

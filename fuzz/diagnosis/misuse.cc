@@ -10,9 +10,9 @@ namespace crashline::fuzz {
 namespace {
 
 using harness::Event;
-using harness::LibraryStep;
 using harness::Where;
-using shadow::Exposure;
+using harness::pmemobj::Exposure;
+using harness::pmemobj::LibraryStep;
 
 constexpr size_t kMostLinesTried = 6;
 constexpr char kNeverAdded[] = "store not added to its transaction";
@@ -73,7 +73,7 @@ Misuse OfStore(const char* kind, size_t era, const StoreFate& store, absl::strin
 }
 
 std::optional<Misuse> OfCulprit(const Culprit& culprit) {
-  switch (culprit.store.piece.exposure()) {
+  switch (harness::pmemobj::ExposureOf(culprit.store.piece)) {
     case Exposure::kNotAdded:
       return OfStore(kNeverAdded, culprit.era, culprit.store,
                      " is to bytes that its transaction had not added, and a commit flushes only "
@@ -112,9 +112,9 @@ std::vector<Misuse> StoresNotUndone(const Story& story, const std::vector<Undert
       const auto is_on_line = [store](const Misuse& other) {
         return harness::IsSameLine(other.place, store->piece.place);
       };
-      if (!transaction.is_committed() && store->piece.exposure() == Exposure::kNotAdded &&
-          !store->is_lost && story.bytes_ever_read.HasAnyOf(*store) &&
-          std::ranges::none_of(found, is_on_line))
+      if (!transaction.is_committed() &&
+          harness::pmemobj::ExposureOf(store->piece) == Exposure::kNotAdded && !store->is_lost &&
+          story.bytes_ever_read.HasAnyOf(*store) && std::ranges::none_of(found, is_on_line))
         found.push_back(OfStoreNotUndone(transaction, *store));
     }
   }
@@ -127,10 +127,10 @@ bool FailsWith(harness::Session& session, const harness::Finding& finding,
   harness::Scenario scenario = finding.scenario;
   if (harness::Crash& crash = scenario.eras.back().crash; crash.kind != harness::Crash::Kind::kNone)
     crash = {.kind = harness::Crash::Kind::kEvery};
-  harness::Accesses& accesses = session.chain().process().accesses();
-  accesses.set_added_before(std::move(added));
+  harness::Accesses& accesses = session.chain().process().accesses;
+  accesses.set_announced_stores(std::move(added));
   const harness::Verdict verdict = session.Run(scenario);
-  accesses.set_added_before(session.settings().added_before);
+  accesses.set_announced_stores(session.settings().announced_stores);
   return !verdict.ok() || verdict->has_value();
 }
 
@@ -165,7 +165,7 @@ std::optional<Misuse> ReadOfUndone(const Story& story, const Undertaking& transa
     return std::nullopt;
   std::map<uintptr_t, const StoreFate*> stores;  // By word.
   for (const StoreFate* store : transaction.stores) {
-    if (store->piece.exposure() == Exposure::kNone)
+    if (harness::pmemobj::ExposureOf(store->piece) == Exposure::kNone)
       stores.try_emplace(store->piece.address / kWordBytes, store);
   }
   for (const StoryStep& step : era.steps) {
@@ -255,7 +255,7 @@ std::vector<const Place*> PlacesNotAdded(const Story& story) {
         const auto is_on_line = [place](const Place* each) {
           return harness::IsSameLine(each, place);
         };
-        if (store.piece.exposure() == Exposure::kNotAdded &&
+        if (harness::pmemobj::ExposureOf(store.piece) == Exposure::kNotAdded &&
             std::ranges::none_of(places, is_on_line))
           places.push_back(place);
       }

@@ -60,7 +60,7 @@ bool MovesAnyStore(const harness::Scenario& scenario) {
 
 std::optional<harness::Finding> FindFailureAsBuilt(harness::Session& session,
                                                    const harness::Scenario& scenario) {
-  harness::StoreMover& mover = session.chain().process().accesses().mover();
+  harness::StoreMover& mover = session.chain().process().accesses.mover();
   mover.set_compiler(harness::Compiler::kAsBuilt);
   const absl::StatusOr<CallSearch> search =
       SearchSameCalls(session, scenario, kExecutionsAsBuilt, kExecutionsAsBuilt / 20);

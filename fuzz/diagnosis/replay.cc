@@ -5,7 +5,7 @@
 #include "fuzz/cases/status_macros.h"
 #include "harness/engine/schedule_chooser.h"
 #include "harness/explorer/explorer.h"
-#include "harness/scenario/deadline.h"
+#include "harness/process/host/deadline.h"
 
 namespace crashline::fuzz {
 namespace {
@@ -40,7 +40,7 @@ Scenario Reshuffled(Scenario scenario, Random& random) {
 
 absl::StatusOr<CallSearch> SearchSameCalls(harness::Session& session, const Scenario& scenario,
                                            uint64_t budget, uint64_t least_random) {
-  const uint64_t before = session.chain().counts().executions;
+  const uint64_t before = session.chain().status().counts().executions;
   // Depth-first search dwells on the end of a long schedule.
   Random random;
   for (uint64_t tries = std::max(
@@ -60,7 +60,7 @@ absl::StatusOr<CallSearch> SearchSameCalls(harness::Session& session, const Scen
   return CallSearch{
       exploration.finding, exploration.finding.has_value() || exploration.gap.empty(),
       harness::IsTimeUp() ? std::string(harness::TimeUpError().message()) : exploration.gap,
-      session.chain().counts().executions - before};
+      session.chain().status().counts().executions - before};
 }
 
 absl::StatusOr<Replay> ReplayScenario(harness::Session& session, const Scenario& scenario,

@@ -18,13 +18,14 @@ enum FeatureKind : uint8_t { kEdge, kStores, kWriteBacks, kLeftDirty };
 }  // namespace
 
 harness::Verdict Scout::Follow(const harness::WarmUp& plan, uint32_t first, uint64_t most_work) {
-  const harness::Scheduler& scheduler = chain_.process().scheduler();
-  const uint64_t work_before = scheduler.work();
+  const harness::StepBudget& budget = chain_.process().budget;
+  const uint64_t work_before = budget.work();
   ClearEdgeCounters();
   chain_.Scout(plan, [&](const harness::EraRecord& record) {
-    if (const uint32_t call = chain_.warm_up().calls() - 1; call >= first) Note(record, call);
+    if (const uint32_t call = chain_.eras().warm_up().calls() - 1; call >= first)
+      Note(record, call);
     ClearEdgeCounters();
-    return scheduler.work() - work_before < most_work;
+    return budget.work() - work_before < most_work;
   });
   return chain_.Conclude();
 }
@@ -48,7 +49,7 @@ void Scout::Note(const harness::EraRecord& record, uint32_t call) {
   std::sort(features_.begin(), features_.end());
   features_.erase(std::unique(features_.begin(), features_.end()), features_.end());
   // Deleting takes many of the edges that inserting does, for other ends.
-  const uint64_t phase = static_cast<uint64_t>(chain_.warm_up().deletes != 0) << 63;
+  const uint64_t phase = static_cast<uint64_t>(chain_.eras().warm_up().deletes != 0) << 63;
   for (const uint64_t feature : features_) NoteFeature(feature | phase, call);
 }
 

@@ -7,7 +7,7 @@
 #include "fuzz/diagnosis/scenario_cuts.h"
 #include "fuzz/diagnosis/shorter_warm_ups.h"
 #include "harness/explorer/explorer.h"
-#include "harness/scenario/deadline.h"
+#include "harness/process/host/deadline.h"
 
 namespace crashline::fuzz {
 namespace {
@@ -256,9 +256,11 @@ class Shrinker {
   std::optional<Finding> Try(const Scenario& scenario) {
     if (!MayWork()) return std::nullopt;
     harness::Chain& chain = session_.chain();
-    const auto runs = [&] { return chain.counts().executions + chain.counts().recoveries; };
+    const auto runs = [&] {
+      return chain.status().counts().executions + chain.status().counts().recoveries;
+    };
     const uint64_t runs_before = runs();
-    const uint64_t steps_before = chain.process().scheduler().work();
+    const uint64_t steps_before = chain.process().budget.work();
     harness::Verdict verdict = session_.Run(scenario);
     std::optional<Finding> finding = verdict.ok() ? std::move(*verdict) : std::nullopt;
     const bool hangs = absl::IsAborted(verdict.status()) ||
@@ -266,7 +268,7 @@ class Shrinker {
     if (finding && MayBeLimit(*finding) && !MayBeLimit(best_)) finding.reset();
     if (finding && rules_.is_same_bug && !rules_.is_same_bug(*finding)) finding.reset();
     was_cut_short_ |= !finding && harness::IsTimeUp();
-    const uint64_t steps = chain.process().scheduler().work() - steps_before;
+    const uint64_t steps = chain.process().budget.work() - steps_before;
     work_left_ -=
         std::min(work_left_, (runs() - runs_before) * (1 + session_.settings().prefill / 50) +
                                  (hangs || scenario.warm_up.exists() ? steps / kStepsPerWork : 0));

@@ -33,9 +33,9 @@ void NoteObjects(uintptr_t address, uint64_t value, EraStory& era) {
 void NoteMemory(harness::Process& process, uintptr_t address, uint64_t value, EraStory& era) {
   NoteObjects(address, value, era);
   for (const uintptr_t each : {address, value}) {
-    if (const absl::string_view file = process.files().NameAt(each); !file.empty())
+    if (const absl::string_view file = process.files.NameAt(each); !file.empty())
       era.files[harness::kFileLayout.DataOf(harness::kFileLayout.FileAt(each))] = std::string(file);
-    if (const harness::HeapBlocks::Block* block = process.heap().FindAny(each))
+    if (const harness::HeapBlocks::Block* block = process.heap.FindAny(each))
       era.blocks[block->begin] = *block;
   }
 }
@@ -75,25 +75,24 @@ class Recorder final : public harness::Observer {
     if (event.kind == Event::Kind::kEra || event.kind == Event::Kind::kProbe ||
         (event.kind == Event::Kind::kInvoke && calls_under_way_++ == 0))
       just_freed_.clear();
-    if (event.Is(harness::LibraryStep::kFrees)) just_freed_.insert(event.address);
+    if (event.Is(harness::pmemobj::LibraryStep::kFrees)) just_freed_.insert(event.address);
     if (story_.dangling || event.author == harness::Author::kLibrary ||
         (event.kind != Event::Kind::kLoad && event.kind != Event::Kind::kStore))
       return;
     const std::optional<pmemobj::Object> object = pmemobj::ObjectAt(event.address);
     if (object && object->is_free && !just_freed_.contains(object->block.begin))
-      story_.dangling = {chain_.process().scheduler().running().UserPlace(event.place),
-                         object->block};
+      story_.dangling = {chain_.process().threads.running().UserPlace(event.place), object->block};
   }
 
   void AddStep(Event event, EraStory& era) {
     if (event.kind == Event::Kind::kLoad || event.kind == Event::Kind::kLocked)
-      event.place = chain_.process().scheduler().running().UserPlace(event.place);
+      event.place = chain_.process().threads.running().UserPlace(event.place);
     NoteMemory(chain_.process(), event.address, event.value, era);
     // These are told just before they count.
     const bool is_early = event.kind == Event::Kind::kReturn || event.kind == Event::Kind::kFree;
     std::string text(absl::NullSafeStringView(std::exchange(event.text, nullptr)));
-    era.steps.push_back(
-        {event, chain_.era().end().number() + static_cast<int>(is_early), std::move(text)});
+    era.steps.push_back({event, chain_.eras().record().end().number() + static_cast<int>(is_early),
+                         std::move(text)});
   }
 
   harness::Chain& chain_;
@@ -207,7 +206,7 @@ absl::StatusOr<std::optional<Story>> Retell(harness::Session& session,
                                             const harness::Scenario& scenario) {
   Story story;
   Recorder recorder(session.chain(), story);
-  session.chain().AddObserver(&recorder);
+  session.chain().runner().AddObserver(&recorder);
   // Being watched takes stack, so an overflow may move to a place that is taken for mended.
   const harness::Mends mends = session.settings().mends;
   session.chain().set_mends({.set_up = mends.set_up,
@@ -217,12 +216,12 @@ absl::StatusOr<std::optional<Story>> Retell(harness::Session& session,
                              .unmoved = mends.unmoved});
   const harness::Verdict verdict = session.Run(scenario);
   session.chain().set_mends(mends);
-  session.chain().RemoveObserver(&recorder);
+  session.chain().runner().RemoveObserver(&recorder);
   RETURN_IF_ERROR(verdict.status());
   if (!verdict->has_value()) return std::nullopt;
   story.finding = **verdict;
   for (size_t index = 0; index < story.eras.size(); ++index) {
-    AddFates(session.chain().era(index), story.finding.scenario.eras[index].crash,
+    AddFates(session.chain().eras()[index].record, story.finding.scenario.eras[index].crash,
              story.eras[index]);
     DateLibrarySteps(story.eras[index]);
   }
@@ -231,7 +230,7 @@ absl::StatusOr<std::optional<Story>> Retell(harness::Session& session,
     story.stale = pmemobj::StaleAddressOf(story.finding.stop.address);
   ShiftReads(recorder.read_by_probe(), story);
   if (story.eras.empty()) return story;
-  const harness::EraRecord& first = session.chain().era(0);
+  const harness::EraRecord& first = session.chain().eras()[0].record;
   for (size_t index = 0; index < first.inherited_stores(); ++index) {
     const shadow::Piece& piece = first.log().stores()[index];
     NoteMemory(session.chain().process(), piece.address, piece.after, story.eras[0]);

@@ -15,8 +15,9 @@
 #include "harness/engine/session.h"
 #include "harness/native/native_target.h"
 #include "harness/native/shared_array.h"
+#include "harness/process/host/deadline.h"
+#include "harness/runtime/libpmemobj/libpmemobj.h"
 #include "harness/runtime/site_list.h"
-#include "harness/scenario/deadline.h"
 #include "harness/scenario/workloads.h"
 
 namespace crashline::fuzz {
@@ -46,8 +47,8 @@ class Profiler final : public harness::Observer {
       ++profile_.calls_by_operation[event.call.operation];
       ++profile_.calls;
     }
-    const bool adds_again = event.Is(harness::LibraryStep::kAddsAgain);
-    const bool adds = adds_again || event.Is(harness::LibraryStep::kAddsNew);
+    const bool adds_again = event.Is(harness::pmemobj::LibraryStep::kAddsAgain);
+    const bool adds = adds_again || event.Is(harness::pmemobj::LibraryStep::kAddsNew);
     if (event.kind != Event::Kind::kPersist && !adds) return;
     SiteUse& use = UseOf(*event.place);
     if (!adds) use.instructions |= 1U << static_cast<int>(event.instruction);
@@ -55,7 +56,7 @@ class Profiler final : public harness::Observer {
       ++use.in_set_up;
       return;
     }
-    const shadow::ShadowMemory& memory = harness::Process::current()->memory();
+    const shadow::ShadowMemory& memory = harness::Process::current()->memory;
     if (event.thread == harness::kMainThread) ++use.in_recovery;
     if (event.thread < harness::kMainThread) ++use.by_operation[operation_[event.thread]];
     ++(adds ? use.additions : IsFence(event.instruction) ? use.fences : use.flushes);
@@ -67,7 +68,7 @@ class Profiler final : public harness::Observer {
     } else if (IsFence(event.instruction)) {
       use.idle_fences += static_cast<int>(!memory.HasWorkForFence(event.instruction));
     } else if (!memory.InPool(event.address) ||
-               harness::Process::current()->files().NeedsSync(event.address)) {
+               harness::Process::current()->files.NeedsSync(event.address)) {
       ++use.outside_pool;
     } else {
       use.on_clean_lines += static_cast<int>(!memory.IsLineDirty(event.address));

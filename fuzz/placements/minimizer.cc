@@ -7,7 +7,7 @@
 #include "fuzz/diagnosis/replay.h"
 #include "fuzz/diagnosis/shrinker.h"
 #include "fuzz/placements/costs.h"
-#include "harness/scenario/deadline.h"
+#include "harness/process/host/deadline.h"
 #include "harness/scenario/sections.h"
 
 namespace crashline::fuzz {

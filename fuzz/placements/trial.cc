@@ -2,7 +2,7 @@
 
 #include "fuzz/cases/status_macros.h"
 #include "fuzz/diagnosis/shrinker.h"
-#include "harness/scenario/deadline.h"
+#include "harness/process/host/deadline.h"
 
 namespace crashline::fuzz {
 namespace {

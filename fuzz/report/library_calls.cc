@@ -1,10 +1,12 @@
 #include "fuzz/report/library_calls.h"
 
+#include "harness/runtime/libpmemobj/libpmemobj.h"
+
 namespace crashline::fuzz {
 namespace {
 
 using harness::Event;
-using harness::LibraryStep;
+using harness::pmemobj::LibraryStep;
 
 // Flushes and fences leave a thread's buffer in order, as far as a fence can tell.
 bool FenceTakesEffect(const EraStory& era, size_t index) {

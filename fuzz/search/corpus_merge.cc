@@ -11,7 +11,7 @@
 #include "fuzz/cases/status_macros.h"
 #include "fuzz/search/guidance/feedback.h"
 #include "harness/engine/session.h"
-#include "harness/scenario/deadline.h"
+#include "harness/process/host/deadline.h"
 
 namespace crashline::fuzz {
 namespace {
@@ -45,7 +45,7 @@ absl::Status MergeGroup(std::vector<Entry>& entries, const std::string& destinat
                    [&](const Entry& a, const Entry& b) { return order(a) < order(b); });
   ASSIGN_OR_RETURN(const auto session, harness::Session::Open(entries[0].parsed.settings));
   Feedback feedback(session->chain(), Guidance::kPersistence);
-  session->chain().AddObserver(&feedback);
+  session->chain().runner().AddObserver(&feedback);
   FeatureSet features;
   std::set<std::string> known;
   for (const Entry& entry : entries) {

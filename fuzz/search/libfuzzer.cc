@@ -29,7 +29,7 @@ class Glue {
         target_(*job_.session->settings().target),
         header_(FormatHeader(job_.session->settings(), false)),
         feedback_(job_.session->chain(), job_.guidance) {
-    job_.session->chain().AddObserver(&feedback_);
+    job_.session->chain().runner().AddObserver(&feedback_);
   }
 
   void Run(absl::string_view text) {

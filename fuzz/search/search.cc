@@ -14,7 +14,7 @@
 #include "fuzz/search/workers.h"
 #include "harness/engine/session.h"
 #include "harness/native/shared_array.h"
-#include "harness/scenario/deadline.h"
+#include "harness/process/host/deadline.h"
 #include "harness/scenario/sections.h"
 
 namespace crashline::fuzz {
@@ -207,8 +207,8 @@ class Search {
   }
 
   [[noreturn]] void Finish(Slot& slot) {
-    slot.bottleneck = session_->chain().process().foreign().Bottleneck();
-    slot.progress.counts = session_->chain().counts();
+    slot.bottleneck = session_->chain().process().foreign.Bottleneck();
+    slot.progress.counts = session_->chain().status().counts();
     for (size_t index = 0; index < harness::AllPlaces().size(); ++index) {
       if (const uint32_t bits = harness::AllPlaces()[index].reached; bits != 0)
         __atomic_fetch_or(&reached_[index], bits, __ATOMIC_RELAXED);
@@ -238,7 +238,7 @@ class Search {
     if (!verdict.ok()) Abandon(verdict.status(), outbox);
     slot.has_judged = true;
     if (++runs_ > result_.corpus_loaded) ++slot.progress.runs;
-    slot.progress.counts = session_->chain().counts();
+    slot.progress.counts = session_->chain().status().counts();
     if (verdict->has_value() && !Report(**verdict, runs_, outbox)) Finish(slot);
   }
 
@@ -342,7 +342,7 @@ class Search {
         .reductions = options_.reduces ? harness::Reductions() : harness::Reductions::None()};
     options.max_executions = options_.max_executions.value_or(UINT64_MAX);
     options.keep_going = [&](std::optional<harness::Size> covered) {
-      slot.progress.counts = session_->chain().counts();
+      slot.progress.counts = session_->chain().status().counts();
       slot.progress.covered = covered;
       return !IsOutOfTime();
     };

@@ -15,7 +15,7 @@
 #include "absl/strings/str_split.h"
 #include "fuzz/cases/files.h"
 #include "harness/process/faults.h"
-#include "harness/scenario/deadline.h"
+#include "harness/process/host/deadline.h"
 
 namespace crashline::fuzz {
 namespace {

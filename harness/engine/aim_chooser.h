@@ -4,7 +4,7 @@
 #include <cstdint>
 
 #include "absl/container/flat_hash_map.h"
-#include "harness/process/chooser.h"
+#include "harness/process/threads/chooser.h"
 #include "harness/scenario/scenario.h"
 
 namespace crashline::harness {

@@ -28,7 +28,7 @@ void AnnotationRecorder::OnEvent(const Event& event) {
   if (!is_listening_) return;
   ++now_;
   // A return is told just before it counts.
-  moments_.push_back(chain_.era().end().number() +
+  moments_.push_back(chain_.eras().record().end().number() +
                      static_cast<int>(event.kind == Event::Kind::kReturn));
   ThreadState& thread = threads_[event.thread];
   switch (event.kind) {
@@ -128,7 +128,7 @@ void AnnotationRecorder::Resolve(const Point& point) {
   if (serial == 0 || time == kNoTime ||
       (call.persistency_point && call.persistency_point->time < time))
     return;
-  const EraRecord& era = chain_.era();
+  const EraRecord& era = chain_.eras().record();
   const auto& events = era.log().events();
   const auto store = std::find_if(events.begin(), events.end(), [&](const auto& event) {
     return !event.is_write_back &&
@@ -172,7 +172,7 @@ extern "C" __attribute__((nothrow)) void crashline_rt_mark(crashline::internal::
   if (process == nullptr || !process->is_observed()) return;
   process->Notify({.kind = crashline::harness::Event::Kind::kMark,
                    .size = static_cast<uint32_t>(mark),
-                   .place = process->scheduler().running().place,
+                   .place = process->threads.running().place,
                    .address = reinterpret_cast<uintptr_t>(ticket),
                    .result = result});
 }

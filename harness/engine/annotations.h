@@ -7,7 +7,7 @@
 
 #include "absl/container/flat_hash_map.h"
 #include "harness/engine/chain.h"
-#include "harness/process/observer.h"
+#include "harness/process/steps/observer.h"
 #include "oracles/pathway/execution.h"
 
 namespace crashline::harness {

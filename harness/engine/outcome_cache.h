@@ -7,7 +7,7 @@
 #include "absl/types/span.h"
 #include "harness/engine/probe.h"
 #include "harness/engine/stamped_table.h"
-#include "harness/process/words_read.h"
+#include "harness/process/memory/words_read.h"
 #include "oracles/checker/history.h"
 #include "shadow_pm/log/persist_log.h"
 

@@ -14,7 +14,7 @@ constexpr size_t kMaxRememberedImages = 500'000;
 
 void ListDurableState(Chain& chain) {
   chain.settings().target->info().durable_state(reinterpret_cast<void*>(kPool.begin),
-                                                chain.process().options().pool_size);
+                                                chain.process().options.pool_size);
 }
 
 }  // namespace
@@ -34,39 +34,40 @@ absl::Status PathwayJudge::CheckAnnotated(const Settings& settings) {
 
 PathwayJudge::PathwayJudge(Chain& chain)
     : target_(*chain.settings().target), settings_(chain.settings()), recorder_(chain) {
-  chain.AddObserver(&recorder_);
+  chain.runner().AddObserver(&recorder_);
   execution_.persists_first = target_.info().options.persist_first;
 }
 
 void PathwayJudge::Prepare(Chain& chain) {
   recorder_.Start();
-  foreign_calls_before_ = chain.process().foreign().calls();
+  foreign_calls_before_ = chain.process().foreign.calls();
   judged_.clear();
   if (images_.size() > kMaxRememberedImages) images_.clear();
 }
 
 bool PathwayJudge::JudgeProcess(Chain& chain) {
   recorder_.Finish(execution_);
-  if (chain.process().foreign().calls() != foreign_calls_before_) {
-    chain.Fail({Stop::Kind::kRefused,
-                "the volatile states of a target that calls uninstrumented code, whose writes "
-                "cannot be taken back step by step"},
-               false);
+  if (chain.process().foreign.calls() != foreign_calls_before_) {
+    chain.status().Fail(
+        {Stop::Kind::kRefused,
+         "the volatile states of a target that calls uninstrumented code, whose writes "
+         "cannot be taken back step by step"},
+        false);
     return false;
   }
   TakeSnapshots(chain);
-  if (!chain.HasTime()) return false;
+  if (!chain.status().HasTime()) return false;
   DeriveRelations(chain);
   check_.emplace(target_.spec(), *relations_, execution_,
                  settings_.check == Check::kPathwayCommuting);
   oracle::PathwayResult result;
   check_->CheckVolatile(result);
-  return Settle(chain, result, /*ends_in_crash=*/false);
+  return Accept(chain, result, /*ends_in_crash=*/false);
 }
 
 // Takes the era's stores back one at a time, and then puts them all in again.
 void PathwayJudge::TakeSnapshots(Chain& chain) {
-  chain.process().memory().DiscardBuffers();
+  chain.process().memory.DiscardBuffers();
   const auto& changes = recorder_.changes();
   std::vector<oracle::Snapshot>& volatile_states = execution_.volatile_states;
   std::vector<Abstraction>& durable_states = execution_.durable_states_in_recovery;
@@ -77,9 +78,9 @@ void PathwayJudge::TakeSnapshots(Chain& chain) {
        changes[--kept].piece.Undo()) {
     volatile_states.push_back({changes[kept - 1].time, VolatileState(chain)});
   }
-  const bool has_recovered = chain.depth() == 0 || chain.has_recovered();
+  const bool has_recovered = chain.eras().depth() == 0 || chain.eras().current().has_recovered;
   if (has_recovered) volatile_states.push_back({recorder_.first_call_time(), VolatileState(chain)});
-  if (chain.depth() > 0) {
+  if (chain.eras().depth() > 0) {
     for (; kept > 0; changes[--kept].piece.Undo()) {
       if (kPersistent.Contains(changes[kept - 1].piece.address))
         durable_states.push_back(DurableState(chain));
@@ -112,21 +113,21 @@ void PathwayJudge::DeriveRelations(const Chain& chain) {
 }
 
 bool PathwayJudge::JudgeImage(Chain& chain, std::vector<shadow::CellId>* read) {
-  if (!chain.HasTime()) return false;
-  const shadow::CrashImage& image = chain.image();
+  if (!chain.status().HasTime()) return false;
+  const shadow::CrashImage& image = chain.eras().image();
   // Which points persisted matters whether or not recovery reads them.
   if (read != nullptr)
     read->insert(read->end(), image.uncertain().begin(), image.uncertain().end());
   const auto [entry, is_new] = images_.try_emplace(image.content().value());
   ImageState& known = entry->second;
   if (is_new) known.durable = DurableState(chain);
-  if (chain.was_cut_short()) {
+  if (chain.status().was_cut_short()) {
     images_.erase(entry);
     return false;
   }
 
   oracle::PathwayResult result;
-  crash_.time = recorder_.TimeOf(chain.moment());
+  crash_.time = recorder_.TimeOf(chain.eras().current().moment);
   crash_.persisted.clear();
   uint64_t key = Mix(crash_.time, known.durable.has_value());
   for (const auto [cell, length] : recorder_.points()) {
@@ -139,7 +140,7 @@ bool PathwayJudge::JudgeImage(Chain& chain, std::vector<shadow::CellId>* read) {
 
   if (!known.recovers && known.durable && result.breaches.empty()) {
     Members volatile_members;
-    const bool has_ended = chain.RecoverAndLook([&](void* object) {
+    const bool has_ended = chain.prober().RecoverAndLook([&](void* object) {
       CollectMembersInto(&volatile_members);
       target_.info().volatile_state(object);
       members_.clear();
@@ -150,11 +151,11 @@ bool PathwayJudge::JudgeImage(Chain& chain, std::vector<shadow::CellId>* read) {
     check_->CheckRecovery({known.durable, Abstract(members_), Abstract(volatile_members)}, result);
     known.recovers = result.breaches.empty();
   }
-  return Settle(chain, result, /*ends_in_crash=*/true);
+  return Accept(chain, result, /*ends_in_crash=*/true);
 }
 
 Abstraction PathwayJudge::VolatileState(Chain& chain) {
-  if (!chain.HasTime()) return std::nullopt;
+  if (!chain.status().HasTime()) return std::nullopt;
   members_.clear();
   CollectMembersInto(&members_);
   return chain.Inspect([this](void* object) { target_.info().volatile_state(object); }).finished()
@@ -163,7 +164,7 @@ Abstraction PathwayJudge::VolatileState(Chain& chain) {
 }
 
 Abstraction PathwayJudge::DurableState(Chain& chain) {
-  if (!chain.HasTime()) return std::nullopt;
+  if (!chain.status().HasTime()) return std::nullopt;
   members_.clear();
   CollectMembersInto(&members_);
   return chain.Inspect([&chain](void* /*object*/) { ListDurableState(chain); }).finished()
@@ -190,7 +191,7 @@ Abstraction PathwayJudge::Abstract(Members& members) const {
   return state;
 }
 
-bool PathwayJudge::Settle(Chain& chain, const oracle::PathwayResult& result,
+bool PathwayJudge::Accept(Chain& chain, const oracle::PathwayResult& result,
                           bool ends_in_crash) const {
   PathwayTally* tally = settings_.tally;
   for (size_t index = 0; tally != nullptr && index < oracle::kConditionCount; ++index) {
@@ -201,7 +202,7 @@ bool PathwayJudge::Settle(Chain& chain, const oracle::PathwayResult& result,
   }
   if (result.breaches.empty() || (tally != nullptr && tally->only_counts)) return true;
   const oracle::Breach& first = result.breaches[0];
-  chain.Fail(
+  chain.status().Fail(
       {Stop::Kind::kPathway, absl::StrCat(oracle::InfoOf(first.condition).name, ": ", first.text)},
       ends_in_crash);
   return false;

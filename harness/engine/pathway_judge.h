@@ -29,7 +29,9 @@ class PathwayJudge final : public Judge {
 
   void Prepare(Chain& chain) override;
   bool JudgeProcess(Chain& chain) override;
-  bool JudgeEnd(Chain& chain) override { return chain.AdvanceTo(chain.era().end()); }
+  bool JudgeEnd(Chain& chain) override {
+    return chain.referee().AdvanceTo(chain.eras().record().end());
+  }
   bool JudgeImage(Chain& chain, std::vector<shadow::CellId>* read) override;
   bool is_black_box() const override { return false; }
   uint64_t Hash() const override { return recorder_.hash(); }
@@ -46,7 +48,7 @@ class PathwayJudge final : public Judge {
   oracle::Abstraction Abstract(Members& members) const;
   void DeriveRelations(const Chain& chain);
   // Returns whether to go on.
-  bool Settle(Chain& chain, const oracle::PathwayResult& result, bool ends_in_crash) const;
+  bool Accept(Chain& chain, const oracle::PathwayResult& result, bool ends_in_crash) const;
 
   const Target& target_;
   const Settings& settings_;

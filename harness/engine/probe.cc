@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "base/assertions.h"
-#include "harness/process/process.h"
+#include "harness/process/calls.h"
 #include "harness/scenario/workloads.h"
 
 namespace crashline::harness {
@@ -28,10 +28,10 @@ void SortOut(std::vector<uint64_t>& keys) {
 // Brackets tell the process that a call begins and ends. These work in any run.
 struct AnyBrackets {
   void Begin(const Call& call) const {
-    if (process != nullptr) process->BeginCall(call);
+    if (process != nullptr) BeginCall(*process, call);
   }
   void End(const Call& call, Result result) const {
-    if (process != nullptr) process->EndCall(call, result);
+    if (process != nullptr) EndCall(*process, call, result);
   }
 
   Process* process;
@@ -39,8 +39,8 @@ struct AnyBrackets {
 
 // These are quicker, for a run that is neither logged nor observed.
 struct UnseenBrackets {
-  void Begin(const Call& /*call*/) const { process.BeginUnseenCall(); }
-  void End(const Call& /*call*/, Result /*result*/) const { process.foreign().LeaveIfRunning(); }
+  void Begin(const Call& /*call*/) const { BeginUnseenCall(process); }
+  void End(const Call& /*call*/, Result /*result*/) const { process.foreign.LeaveIfRunning(); }
 
   Process& process;
 };

@@ -34,7 +34,7 @@ std::optional<uint64_t> ProbeMemory::Recall(uint64_t hash) {
       return part->hash;
     }
   }
-  ReadWatch& watch = process_.watch();
+  ReadWatch& watch = process_.watch;
   first_reads_.assign(watch.cells_read().begin(), watch.cells_read().end());
   watch.Rearm();
   is_pending_ = true;
@@ -43,7 +43,7 @@ std::optional<uint64_t> ProbeMemory::Recall(uint64_t hash) {
 
 void ProbeMemory::Note(std::optional<uint64_t> hash) {
   if (!std::exchange(is_pending_, false)) return;
-  ReadWatch& watch = process_.watch();
+  ReadWatch& watch = process_.watch;
   const auto first = static_cast<uint32_t>(reads_.size());
   const auto count = static_cast<uint32_t>(watch.cells_read().size());
   uint64_t mask = 0;
@@ -61,11 +61,11 @@ void ProbeMemory::Note(std::optional<uint64_t> hash) {
 
 // False if the process may hold more than is hashed.
 bool ProbeMemory::HashProcess(uint64_t hash) {
-  const ReadWatch& watch = process_.watch();
-  const VolatileMemory& memory = process_.volatile_memory();
+  const ReadWatch& watch = process_.watch;
+  const VolatileMemory& memory = process_.volatile_memory;
   const absl::Span<const uintptr_t> lines = watch.lines();
   if (lines.empty() || lines.size() > kMostCells || memory.has_unseen_writes() ||
-      process_.is_observed() || process_.scheduler().used_threads() != Bit(kMainThread))
+      process_.is_observed() || process_.threads.sets().used != Bit(kMainThread))
     return false;
   for (size_t cell = 0; cell < lines.size(); ++cell) {
     cell_hashes_[cell] = HashLine(lines[cell]);
@@ -74,13 +74,8 @@ bool ProbeMemory::HashProcess(uint64_t hash) {
   memory.ForEachWrite([&](uintptr_t address, uint64_t value) {
     if (!watch.IsInLines(address)) hash += Fold(address * kGoldenRatio, value);
   });
-  const Process::Surroundings& surroundings = process_.surroundings();
-  for (const uint64_t value :
-       {memory.allocated_bytes(kMainThread), surroundings.elapsed, surroundings.busy,
-        surroundings.entropy_drawn, process_.scheduler().running().blocked_signals,
-        static_cast<uint64_t>(errno)})
-    hash = Fold(hash, value);
-  rest_ = hash;
+  // A quick run keeps no traces, so memory is hashed above, and the stack holds only the probe.
+  rest_ = Fold(Fold(hash, process_.Hash(Role::kClock)), errno);
   return true;
 }
 
@@ -91,7 +86,7 @@ uint64_t ProbeMemory::KeyFor(uint64_t mask) const {
 }
 
 void ProbeMemory::NoteReads(absl::Span<const shadow::CellId> cells) {
-  ReadWatch& watch = process_.watch();
+  ReadWatch& watch = process_.watch;
   for (const shadow::CellId cell : cells) watch.TryToNoteLine(watch.lines()[cell]);
 }
 

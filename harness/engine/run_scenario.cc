@@ -40,9 +40,10 @@ bool ScenarioRunner::RunUpToNextEra(const Scenario& scenario) {
 
 bool ScenarioRunner::Record(const Era& era) {
   ScheduleChooser chooser(era.schedule, era.workload);
-  chain_.process().heap().set_layout(era.layout);
+  chain_.process().heap.set_layout(era.layout);
   const bool finished = chain_.Record(era.workload, chooser);
-  if (era.schedule.fingerprint != 0 && chain_.Fingerprint() != era.schedule.fingerprint)
+  if (era.schedule.fingerprint != 0 &&
+      chain_.eras().current().Fingerprint() != era.schedule.fingerprint)
     script_fitted_ = false;
   return finished;
 }
@@ -61,36 +62,36 @@ bool ScenarioRunner::JudgeEra(const Era& era) {
 bool ScenarioRunner::VisitCrashPoints(uint64_t seed) {
   using Coverage = shadow::ImageSearch::Coverage;
   Random random(seed);
-  const bool is_warm = chain_.warm_up().exists();
+  const bool is_warm = chain_.eras().warm_up().exists();
   search_.set_max_flips(is_warm ? kFlipsAfterWarmUp : SIZE_MAX);
-  const std::vector<Moment>& points = chain_.SampleCrashPoints(random);
-  chain_.image().KeepVersions();
+  const std::vector<Moment>& points = chain_.eras().SampleCrashPoints(random);
+  chain_.eras().image().KeepVersions();
   for (const Moment point : points) {
-    if (!chain_.AdvanceTo(point)) return false;
-    chain_.NoteCrashPoint();
+    if (!chain_.referee().AdvanceTo(point)) return false;
+    chain_.referee().NoteCrashPoint();
     const Coverage coverage =
-        search_.Run(chain_.image(), is_warm ? kImagesAfterWarmUp : kImagesPerPoint, random,
+        search_.Run(chain_.eras().image(), is_warm ? kImagesAfterWarmUp : kImagesPerPoint, random,
                     [this](auto* read) { return judge_.JudgeImage(chain_, read); });
     if (coverage == Coverage::kStopped) return false;
-    if (coverage == Coverage::kSampled) ++chain_.counts().sampled_points;
+    if (coverage == Coverage::kSampled) ++chain_.status().counts().sampled_points;
   }
   return true;
 }
 
 bool ScenarioRunner::ChooseImage(const Crash& crash) {
   Random random(crash.seed);
-  const std::vector<Moment>& points = chain_.SampleCrashPoints(random);
+  const std::vector<Moment>& points = chain_.eras().SampleCrashPoints(random);
   // The later of two, as the calls after the crash are wasted.
   const Moment moment =
       crash.kind == Crash::Kind::kPinned
-          ? chain_.era().MomentOf(crash.moment)
+          ? chain_.eras().record().MomentOf(crash.moment)
           : points[std::max(random.Below(points.size()), random.Below(points.size()))];
-  if (!chain_.AdvanceTo(moment)) return false;
-  chain_.NoteCrashPoint();
-  shadow::CrashImage& image = chain_.image();
+  if (!chain_.referee().AdvanceTo(moment)) return false;
+  chain_.referee().NoteCrashPoint();
+  shadow::CrashImage& image = chain_.eras().image();
   image.KeepEverything();
   // Many lines may be uncertain after a warm-up, and to lose any of them is often the end.
-  const uint64_t loss_odds = chain_.warm_up().exists() && random.OneIn(2)
+  const uint64_t loss_odds = chain_.eras().warm_up().exists() && random.OneIn(2)
                                  ? 1 + image.uncertain().size()
                                  : 1 + random.Below(4);
   absl::InlinedVector<shadow::Prefix, 32> wanted;

@@ -19,12 +19,12 @@ class Judge {
   // Called before each run of an era that will be judged.
   virtual void Prepare(Chain& /*chain*/) {}
   // The process as the era left it, before any crash.
-  virtual bool JudgeProcess(Chain& chain) { return chain.ProbeLive(); }
+  virtual bool JudgeProcess(Chain& chain) { return chain.prober().ProbeLive(); }
   // The era's history and the process, after its crash points.
-  virtual bool JudgeEnd(Chain& chain) { return chain.JudgeLive(); }
+  virtual bool JudgeEnd(Chain& chain) { return chain.referee().JudgeLive(); }
   // The image in the pool; as ImageSearch::Judge.
   virtual bool JudgeImage(Chain& chain, std::vector<shadow::CellId>* read) {
-    return chain.JudgeImage(read);
+    return chain.referee().JudgeImage(read);
   }
   // Whether it looks only at what a client could see. If not, a search may
   // skip neither loads nor crash points.

@@ -6,7 +6,7 @@
 #include <optional>
 
 #include "harness/engine/aim_chooser.h"
-#include "harness/process/chooser.h"
+#include "harness/process/threads/chooser.h"
 #include "harness/scenario/scenario.h"
 #include "shadow_pm/mix.h"
 

@@ -30,7 +30,7 @@ std::optional<Running> Session::WhatIsRunning() {
   if (open_session == nullptr) return std::nullopt;
   if (running_scenario != nullptr) return Running{open_session->settings(), *running_scenario};
   // The explorer has no whole scenario, only the choices that it has made so far.
-  Running running = {open_session->settings(), open_session->chain().Pin()};
+  Running running = {open_session->settings(), open_session->chain().eras().Pin()};
   running.scenario.eras.back().schedule.fingerprint = 0;
   return running;
 }

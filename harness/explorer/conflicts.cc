@@ -2,7 +2,7 @@
 
 #include <bit>
 
-#include "harness/process/chooser.h"
+#include "harness/process/threads/chooser.h"
 
 namespace crashline::harness {
 

@@ -20,7 +20,7 @@ void DepthFirstChooser::Unlearn(absl::Span<const Place* const> racy_places) {
 void DepthFirstChooser::Forget(size_t workers, bool may_crash) {
   workers_ = reductions_.steps ? workers : 0;
   may_crash_ = may_crash;
-  had_foreign_code_ = (chain_.process().foreign().calls() > 0);
+  had_foreign_code_ = (chain_.process().foreign.calls() > 0);
   conflicts_.Clear();
   visited_.Clear(workers_);
 }
@@ -48,23 +48,23 @@ bool DepthFirstChooser::Run() {
   BeginRun();
   while (checkpoints_used_ > 0 && checkpoints_[checkpoints_used_ - 1].moves > script_.size())
     --checkpoints_used_;
-  if (!chain_.era().log().CanBeCut()) DropCheckpoints();
+  if (!chain_.eras().record().log().CanBeCut()) DropCheckpoints();
   const Chain::Checkpoint* from =
       checkpoints_used_ == 0 ? nullptr : &checkpoints_[checkpoints_used_ - 1];
   position_ = from == nullptr ? 0 : from->moves;
   if (unrolled_at_ > script_.size() || path_.empty()) unrolled_at_ = SIZE_MAX;
-  chain_.process().set_restates(reductions_.pasts && position_ <= unrolled_at_);
-  Scheduler& scheduler = chain_.process().scheduler();
+  chain_.runner().set_rehashes(reductions_.pasts && position_ <= unrolled_at_);
+  Choices& choices = chain_.process().choices;
   // Any other observer would miss the steps that are skipped.
-  if (reductions_.steps && chain_.has_one_observer()) {
-    chain_.process().set_muted(is_replaying_);
-    scheduler.PauseAt(position_ + kCheckpointDistance);
+  if (reductions_.steps && chain_.runner().has_one_observer()) {
+    chain_.runner().set_muted(is_replaying_);
+    choices.PauseAt(position_ + kCheckpointDistance);
   }
   const bool finished =
       from == nullptr ? chain_.Record(*workload_, *this) : chain_.Resume(*from, *this);
-  scheduler.PauseAt(SIZE_MAX);
-  chain_.process().set_muted(false);
-  chain_.process().set_restates(false);
+  choices.PauseAt(SIZE_MAX);
+  chain_.runner().set_muted(false);
+  chain_.runner().set_rehashes(false);
   EndRun(finished);
   return finished;
 }
@@ -72,8 +72,8 @@ bool DepthFirstChooser::Run() {
 void DepthFirstChooser::OnPause() {
   if (checkpoints_used_ == checkpoints_.size()) checkpoints_.emplace_back();
   if (chain_.Save(checkpoints_[checkpoints_used_])) ++checkpoints_used_;
-  chain_.process().scheduler().PauseAt((is_replaying_ ? position_ : script_.size()) +
-                                       kCheckpointDistance);
+  chain_.process().choices.PauseAt((is_replaying_ ? position_ : script_.size()) +
+                                   kCheckpointDistance);
 }
 
 void DepthFirstChooser::BeginRun() {
@@ -91,13 +91,13 @@ void DepthFirstChooser::EndRun(bool finished) {
   EndMove();
   if (future_.workers() == workers_) return;
   // An era may end while a thread of the target could still run, and a failure hides the rest.
-  const bool is_at_rest = finished && chain_.process().scheduler().ready_threads() == 0;
+  const bool is_at_rest = finished && chain_.process().threads.sets().ready == 0;
   future_ = Future(workers_, is_at_rest ? Footprint() : Footprint::Anything());
 }
 
 // Whether something that the search took for granted has turned out false.
 bool DepthFirstChooser::MustRestart() const {
-  return conflicts_.found_race() || had_foreign_code_ != (chain_.process().foreign().calls() > 0);
+  return conflicts_.found_race() || had_foreign_code_ != (chain_.process().foreign.calls() > 0);
 }
 
 bool DepthFirstChooser::Advance() {
@@ -159,7 +159,7 @@ bool DepthFirstChooser::Unwind(Choice& choice) {
 
 Move DepthFirstChooser::Choose(const Crossroads& crossroads) {
   if (is_replaying_) {
-    if (position_ == unrolled_at_) chain_.process().set_restates(false);
+    if (position_ == unrolled_at_) chain_.runner().set_rehashes(false);
     return position_ < script_.size() ? script_[position_++] : TakeOption(&crossroads);
   }
   if (MustRestart()) return {Move::Kind::kAbandon};
@@ -172,7 +172,7 @@ Move DepthFirstChooser::Choose(const Crossroads& crossroads) {
   if (reductions_.states) visited = visited_.Visit(HashState(held_back));
   if (visited.is_open && reductions_.pasts && unrolled_at_ == SIZE_MAX) {
     unrolled_at_ = script_.size();
-    chain_.process().set_restates(false);
+    chain_.runner().set_rehashes(false);
     visited = visited_.Visit(HashState(held_back));
   }
   if (visited.future != nullptr) {
@@ -261,15 +261,12 @@ bool DepthFirstChooser::LeadsWithFlush(const Crossroads& crossroads, int thread)
 }
 
 uint64_t DepthFirstChooser::HashState(uint64_t held_back) {
-  Process& process = chain_.process();
   const uint64_t mode = held_back << 16 | variant_ << 8 |
                         static_cast<uint64_t>(unrolled_at_ != SIZE_MAX) << 7 | budget_.Hash();
-  // A call that only slept has left nothing else behind.
-  const uint64_t past = process.surroundings().elapsed == 0
-                            ? 0
-                            : chain_.era().HistoryHash(chain_.era().history().size());
-  return Mix(past + process.state().value(may_crash_ || !judge_.is_black_box()) +
-             process.heap().HashRacingFrees() + prospects_.Hash() + judge_.Hash() +
+  // With no crash to come, what is durable does not count.
+  const shadow::PersistLog& log = chain_.eras().record().log();
+  const uint64_t pool = may_crash_ || !judge_.is_black_box() ? log.hash() : log.content_hash();
+  return Mix(chain_.process().Hash(Role::kTrace) + Mix(pool) + prospects_.Hash() + judge_.Hash() +
              mode * kGoldenRatio);
 }
 
@@ -280,7 +277,7 @@ void DepthFirstChooser::OpenChoice(uint32_t state) {
                    .first_option = first_option,
                    .option = first_option,
                    .first_touch = static_cast<uint32_t>(touches_.size()),
-                   .moment = chain_.era().end(),
+                   .moment = chain_.eras().record().end(),
                    .starting = starting_,
                    .budget = budget_,
                    .future = Future(workers_)});
@@ -344,9 +341,9 @@ Move DepthFirstChooser::TakeOption(const Crossroads* crossroads) {
   const Choice& choice = path_.back();
   const Move move = script_.emplace_back(options_[choice.option].move);
   if (std::exchange(is_replaying_, false)) {
-    chain_.process().set_muted(false);
-    new_from_ = chain_.era().end().number();
-    unseen_steps_ = chain_.process().state().unseen_steps();
+    chain_.runner().set_muted(false);
+    new_from_ = chain_.eras().record().end().number();
+    unseen_steps_ = chain_.process().threads.unseen_steps();
     has_move_ended_ = false;
     starting_ = choice.starting;
     budget_ = choice.budget;
@@ -357,7 +354,7 @@ Move DepthFirstChooser::TakeOption(const Crossroads* crossroads) {
   if (options_[choice.option].streams && move.entry != 0) budget_.NoteOvertaking();
   mover_ = static_cast<int>(path_.size()) - 1;
   has_move_ended_ = false;
-  unseen_steps_ = chain_.process().state().unseen_steps();
+  unseen_steps_ = chain_.process().threads.unseen_steps();
   starting_ =
       move.kind == Move::Kind::kRun && crossroads->steps[move.thread].kind == Step::Kind::kStart
           ? move.thread
@@ -369,11 +366,11 @@ Move DepthFirstChooser::TakeOption(const Crossroads* crossroads) {
 void DepthFirstChooser::EndMove() {
   if (mover_ < 0) return;
   const Choice& choice = path_[mover_];
-  const bool has_unseen_steps = unseen_steps_ != chain_.process().state().unseen_steps();
-  unseen_steps_ = chain_.process().state().unseen_steps();
+  const bool has_unseen_steps = unseen_steps_ != chain_.process().threads.unseen_steps();
+  unseen_steps_ = chain_.process().threads.unseen_steps();
   if (has_unseen_steps) touches_.push_back({kUnseen, 0});
   if (std::exchange(has_move_ended_, true)) return;
-  const auto& events = chain_.era().log().events();
+  const auto& events = chain_.eras().record().log().events();
   if (has_unseen_steps ||
       (may_crash_ && std::any_of(events.begin() + choice.moment.log_events, events.end(),
                                  [](const auto& event) { return event.is_write_back; })))

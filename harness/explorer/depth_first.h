@@ -12,7 +12,7 @@
 #include "harness/explorer/futures.h"
 #include "harness/explorer/order_budget.h"
 #include "harness/explorer/prospects.h"
-#include "harness/process/chooser.h"
+#include "harness/process/threads/chooser.h"
 
 namespace crashline::harness {
 

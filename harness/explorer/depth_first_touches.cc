@@ -20,7 +20,7 @@ void DepthFirstChooser::NoteSeenHalfDone(const Event& event) {
        event.kind != Event::Kind::kVisible) ||
       kPersistent.Contains(event.address))
     return;
-  const shadow::ShadowMemory& memory = chain_.process().memory();
+  const shadow::ShadowMemory& memory = chain_.process().memory;
   for (uint64_t left = memory.buffered_threads() & ~Bit(event.thread); left != 0;
        left &= left - 1) {
     for (const auto& entry : memory.buffer(std::countr_zero(left)).entries()) {
@@ -39,7 +39,7 @@ void DepthFirstChooser::OnEvent(const Event& event) {
   if (event.kind == Event::Kind::kLoad && kMetadata.Contains(event.address))
     conflicts_.MarkRacy(event.place);
   // Until the first choice a thread runs alone, unless it has started another.
-  if (mover_ < 0 && (chain_.process().scheduler().used_threads() & kTargetsOwnThreads) == 0) return;
+  if (mover_ < 0 && (chain_.process().threads.sets().used & kTargetsOwnThreads) == 0) return;
   if (mover_ >= 0 && !has_move_ended_ && event.thread != options_[path_[mover_].option].move.thread)
     EndMove();
   const Area bytes = {event.address, event.size};

@@ -37,14 +37,14 @@ void EraSearch::BeginTask(const Lessons& known) {
   tells_threads_apart_ = known.tells_threads_apart;
   known_racy_places_ = known.racy_places.size();
   chooser_.Unlearn(known.racy_places);
-  chain_.set_remembers_images(true);
+  chain_.referee().set_remembers_images(true);
   seen_crashes_.clear();
 }
 
 void EraSearch::EndTask(Packer& result) {
   std::vector<const Place*> racy_places = chooser_.RacyPlaces();
   if (racy_places.size() == known_racy_places_) racy_places.clear();
-  result(Lessons{chain_.process().tells_threads_apart(), std::move(racy_places)},
+  result(Lessons{chain_.process().traits.tells_threads_apart, std::move(racy_places)},
          std::exchange(crashes_, {}));
 }
 
@@ -65,7 +65,7 @@ bool EraSearch::SearchForLookalikes(const Eras& eras, const Likeness& likeness,
   WordsRead read;
   words_read_ = &read;
   const bool passes = Search(eras);
-  chain_.process().set_words_read(words_read_ = nullptr);
+  chain_.process().words_read = words_read_ = nullptr;
   if (passes) passed.Add(likeness, read);
   return passes || (!job_.is_over() && Search(eras));
 }
@@ -91,39 +91,39 @@ bool EraSearch::SearchSchedules(const Workload& workload) {
       options_.reductions.workloads && options_.calls_of == nullptr && !tells_threads_apart_;
   chooser_.Begin(workload, layout_, has_twins);
   do {
-    if (!is_at_start_ && !GoToStart()) return Settle();
+    if (!is_at_start_ && !GoToStart()) return HandleFailure();
     if (!job_.MayRun()) return false;
     judge_.Prepare(chain_);
-    chain_.process().heap().set_layout(layout_);
+    chain_.process().heap.set_layout(layout_);
     const bool finished = chooser_.Run();
-    layout_matters_ |= chain_.process().heap().used_layout() != 0;
-    const bool passes = !chain_.has_failed() && JudgeRun(CountCalls(workload), finished);
-    if (!passes && !Settle()) return false;
+    layout_matters_ |= chain_.eras().current().layout != 0;
+    const bool passes = !chain_.status().has_failed() && JudgeRun(CountCalls(workload), finished);
+    if (!passes && !HandleFailure()) return false;
   } while (chooser_.Advance());
   return true;
 }
 
 bool EraSearch::GoTo(const Scenario& start) {
-  chain_.RemoveObserver(&chooser_);
-  chain_.process().set_words_read(nullptr);
+  chain_.runner().RemoveObserver(&chooser_);
+  chain_.process().words_read = nullptr;
   chooser_.DropCheckpoints();
   if (!runner_.RunUpToNextEra(start)) return false;
-  if (options_.calls_of != nullptr) chain_.PlanProbe(start.probe, options_.calls_of->eras);
+  if (options_.calls_of != nullptr) chain_.prober().Plan(start.probe, options_.calls_of->eras);
   return true;
 }
 
 bool EraSearch::GoToStart() {
   if (!GoTo(eras_->start) || (words_read_ != nullptr && RecoverAndNarrow(chain_).key == 0))
     return false;
-  chain_.process().set_words_read(words_read_);
-  chain_.AddObserver(&chooser_);
+  chain_.process().words_read = words_read_;
+  chain_.runner().AddObserver(&chooser_);
   return is_at_start_ = true;
 }
 
 bool EraSearch::JudgeRun(int calls, bool finished) {
   if ((finished || !judge_.is_black_box()) && !judge_.JudgeProcess(chain_)) return false;
   if (eras_->may_crash) {
-    for (const Moment point : chain_.CrashPoints()) {
+    for (const Moment point : chain_.eras().CrashPoints()) {
       if (point.number() >= chooser_.new_from() && !JudgeIfNew(point, calls)) return false;
     }
   }
@@ -132,7 +132,7 @@ bool EraSearch::JudgeRun(int calls, bool finished) {
 
 bool EraSearch::JudgeIfNew(Moment point, int calls) {
   if (!options_.reductions.workloads) return JudgePoint(point);
-  const auto& history = chain_.era().history();
+  const auto& history = chain_.eras().record().history();
   const auto invoked = std::count_if(
       history.begin(), history.begin() + point.history_events, [](const EraRecord::Entry& entry) {
         return entry.event.kind == oracle::HistoryEvent::Kind::kInvoke;
@@ -141,16 +141,16 @@ bool EraSearch::JudgeIfNew(Moment point, int calls) {
   if (invoked < calls && options_.calls_of == nullptr && !tells_threads_apart_) return true;
   if (!judge_.is_black_box()) return JudgePoint(point);
   if (seen_points_.size() > kMaxRememberedPoints) seen_points_.clear();
-  const uint64_t hash = Mix(layout_ + chain_.era().log().HashAfter(point.log_events),
+  const uint64_t hash = Mix(layout_ + chain_.eras().record().log().HashAfter(point.log_events),
                             chooser_.prospects().OfOracle(point.history_events));
   return !seen_points_.insert(hash).second || JudgePoint(point);
 }
 
 bool EraSearch::JudgePoint(Moment point) {
   using Coverage = shadow::ImageSearch::Coverage;
-  if (!chain_.AdvanceTo(point)) return false;
-  chain_.NoteCrashPoint();
-  shadow::CrashImage& image = chain_.image();
+  if (!chain_.referee().AdvanceTo(point)) return false;
+  chain_.referee().NoteCrashPoint();
+  shadow::CrashImage& image = chain_.eras().image();
   const bool may_go_on = eras_->may_go_on;
   const auto judge = [&](std::vector<shadow::CellId>* read) {
     return job_.MayContinue() && judge_.JudgeImage(chain_, read) && (!may_go_on || NoteCrash());
@@ -158,10 +158,10 @@ bool EraSearch::JudgePoint(Moment point) {
   // Later calls may read what the probe did not, so each image starts an era.
   if (!may_go_on && options_.reductions.lookalikes && judge_.is_black_box()) {
     WordsRead read = WordsRead::All();
-    chain_.set_words_of_image(&read);
+    chain_.referee().set_words_of_image(&read);
     const Coverage coverage = ForEachImageByWord(image, kFewImages, kMaxImagesPerPoint, read,
                                                  [&] { return judge(nullptr); });
-    chain_.set_words_of_image(nullptr);
+    chain_.referee().set_words_of_image(nullptr);
     if (coverage != Coverage::kSampled) return coverage == Coverage::kComplete;
   }
   const uint64_t images = shadow::CountImages(image, image.uncertain(), kMaxImagesPerPoint);
@@ -170,33 +170,33 @@ bool EraSearch::JudgePoint(Moment point) {
   Random random;
   const auto coverage = search_.Run(image, kMaxImagesPerPoint, random, judge);
   if (may_go_on || coverage == Coverage::kSampled) {
-    ++chain_.counts().sampled_points;
+    ++chain_.status().counts().sampled_points;
     job_.NoteGap("a crash point had too many images to try them all");
   }
   return coverage != Coverage::kStopped;
 }
 
 bool EraSearch::NoteCrash() {
-  const uint64_t calls_used = options_.reductions.workloads ? 0 : chain_.Pin().Calls();
-  const uint64_t layout = std::max(given_layout_, chain_.process().heap().used_layout());
-  const uint64_t hash = chain_.HashCrash() + calls_used + Mix(layout);
+  const uint64_t calls_used = options_.reductions.workloads ? 0 : chain_.eras().Pin().Calls();
+  const uint64_t layout = std::max(given_layout_, chain_.eras().current().layout);
+  const uint64_t hash = chain_.referee().HashCrash() + calls_used + Mix(layout);
   if (starts_.size() + crashes_.size() >= Starts::kMost) {
     job_.NoteGap(kTooManyCrashStates);
   } else if (!starts_.Has(hash) && seen_crashes_.insert(hash).second) {
-    crashes_.push_back({hash, eras_->start_index, std::move(chain_.Pin().eras.back())});
+    crashes_.push_back({hash, eras_->start_index, std::move(chain_.eras().Pin().eras.back())});
   }
   return true;
 }
 
 // After a step has failed. Returns whether to go on.
-bool EraSearch::Settle() {
+bool EraSearch::HandleFailure() {
   // The caller may run scenarios of its own.
-  chain_.RemoveObserver(&chooser_);
+  chain_.runner().RemoveObserver(&chooser_);
   is_at_start_ = false;
   // The same failure may have another cause in another workload.
   must_forget_ = true;
-  if (job_.is_over() || (words_read_ != nullptr && !chain_.was_cut_short())) return false;
-  return job_.Settle();
+  if (job_.is_over() || (words_read_ != nullptr && !chain_.status().was_cut_short())) return false;
+  return job_.TakeVerdict();
 }
 
 }  // namespace crashline::harness

@@ -37,7 +37,7 @@ class EraSearch {
   };
 
   EraSearch(ScenarioRunner& runner, const ExploreOptions& options, Job& job, const Starts& starts);
-  ~EraSearch() { chain_.RemoveObserver(&chooser_); }
+  ~EraSearch() { chain_.runner().RemoveObserver(&chooser_); }
 
   // Forgets all else, so that a task goes the same way in any job.
   void BeginTask(const Lessons& known);
@@ -60,7 +60,7 @@ class EraSearch {
   bool JudgeIfNew(Moment point, int calls);
   bool JudgePoint(Moment point);
   bool NoteCrash();
-  bool Settle();
+  bool HandleFailure();
 
   ScenarioRunner& runner_;
   Chain& chain_;

@@ -39,12 +39,12 @@ class Explorer {
         starts_(FirstStart(options)),
         job_(chain_, options),
         search_(runner, options, job_, starts_) {
-    known_.tells_threads_apart = chain_.process().tells_threads_apart();
+    known_.tells_threads_apart = chain_.process().traits.tells_threads_apart;
   }
 
   absl::StatusOr<Exploration> Run() {
     options_.calls_of != nullptr ? ExploreFixedCalls() : ExploreSizes();
-    chain_.set_remembers_images(false);
+    chain_.referee().set_remembers_images(false);
     absl::StatusOr<Exploration> result = job_.Conclude();
     if (result.ok()) result->skipped_orders = search_.skipped_orders();
     return result;
@@ -119,7 +119,7 @@ class Explorer {
                         return std::ranges::all_of(starts_of(task), [&](size_t index) {
                           if (!job_.MayRun()) return false;
                           result(search_.LikenessOf(starts_.ScenarioOf(index)));
-                          return !chain_.was_cut_short() || job_.Settle();
+                          return !chain_.status().was_cut_short() || job_.TakeVerdict();
                         });
                       },
                       [&](uint64_t task, Unpacker& result) {

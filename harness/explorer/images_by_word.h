@@ -4,7 +4,7 @@
 #include <cstdint>
 
 #include "absl/functional/function_ref.h"
-#include "harness/process/words_read.h"
+#include "harness/process/memory/words_read.h"
 #include "shadow_pm/log/image_search.h"
 
 namespace crashline::harness {

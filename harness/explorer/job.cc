@@ -4,7 +4,7 @@
 #include <chrono>
 #include <thread>
 
-#include "harness/scenario/deadline.h"
+#include "harness/process/host/deadline.h"
 
 namespace crashline::harness {
 namespace {
@@ -26,11 +26,11 @@ bool Job::Share(uint64_t tasks, absl::FunctionRef<bool(uint64_t task, Packer& re
   const uint64_t first = std::exchange(first_task_, first_task_ + tasks);
   while (const std::optional<uint64_t> task = crew_.Take(first_task_)) {
     Tally(*task);
-    executions_before_ = chain_.counts().executions;
+    executions_before_ = chain_.status().counts().executions;
     Packer result;
     bool is_done = MayContinue() && work(*task - first, result);
     Packer whole;
-    whole(chain_.counts().executions - executions_before_);
+    whole(chain_.status().counts().executions - executions_before_);
     if (is_done && !crew_.Finish(whole.bytes() + result.bytes())) {
       result_.gap = kTooManyCrashStates;
       is_done = false;
@@ -66,7 +66,7 @@ bool Job::IsStillWanted() {
   return false;
 }
 
-bool Job::Settle() {
+bool Job::TakeVerdict() {
   const Verdict verdict = chain_.Conclude();
   const bool has_finding = verdict.ok() && verdict->has_value();
   // One job would not have got here if an earlier task stops it, or uses up the executions.
@@ -114,7 +114,7 @@ bool Job::RunOutOfExecutions() {
 }
 
 void Job::NoteUntriedSchedules() {
-  if (result_.gap.empty() && chain_.process().scheduler().overrode_chooser())
+  if (result_.gap.empty() && chain_.process().choices.overrode_chooser())
     result_.gap = "a call went on for so long that the rest of its schedules were not tried";
 }
 
@@ -130,7 +130,7 @@ absl::StatusOr<Exploration> Job::Conclude() {
     return status_;
   }
   NoteUntriedSchedules();
-  result_.met_spin_loop = chain_.process().scheduler().met_spin_loop();
+  result_.met_spin_loop = chain_.process().waits.met_spin_loop();
   return result_;
 }
 

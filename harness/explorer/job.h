@@ -30,7 +30,7 @@ class Job {
   // Each returns whether to go on.
   bool MayRun();
   bool MayContinue() { return !is_over_ && (++work_ % kWorkBetweenPolls != 1 || Poll()); }
-  bool Settle();
+  bool TakeVerdict();
   bool is_over() const { return is_over_; }
 
   // A gap that does not stop the search.
@@ -47,7 +47,9 @@ class Job {
   void Tally(uint64_t end);
   // False if the search stopped first.
   bool AwaitTasksBefore(uint64_t end);
-  uint64_t executions() const { return spent_ + chain_.counts().executions - executions_before_; }
+  uint64_t executions() const {
+    return spent_ + chain_.status().counts().executions - executions_before_;
+  }
   bool RunOutOfExecutions();
   void NoteUntriedSchedules();
 

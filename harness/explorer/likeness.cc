@@ -19,24 +19,24 @@ Likeness RecoverAndNarrow(Chain& chain) {
   static const Workload* const kNoCalls = new Workload;
   Process& process = chain.process();
   RefusingChooser chooser;
-  process.heap().set_layout(0);
-  if (!chain.Record(*kNoCalls, chooser) || process.scheduler().used_threads() != Bit(kMainThread) ||
-      process.volatile_memory().has_unseen_writes() || process.heap().used_layout() != 0)
+  process.heap.set_layout(0);
+  if (!chain.Record(*kNoCalls, chooser) || process.threads.sets().used != Bit(kMainThread) ||
+      process.volatile_memory.has_unseen_writes() || process.heap.used_layout() != 0)
     return {};
 
   std::map<uintptr_t, uint64_t> changes;
   shadow::ContentHash rest;
-  chain.ForEachStore([&](const shadow::Piece& piece) {
+  chain.eras().ForEachStore([&](const shadow::Piece& piece) {
     if (!WordsRead::Covers(piece.address)) return rest.Apply(piece);
     const size_t offset = piece.address % kWordBytes;
     changes[piece.address - offset] += (piece.after - piece.before) << (8 * offset);
   });
-  const Process::Surroundings& surroundings = process.surroundings();
-  const uint64_t key = Mix(rest.value(), process.state().volatile_value(), chain.depth(),
-                           surroundings.began, surroundings.elapsed, surroundings.entropy_drawn);
-  if (!chain.ProbeLive()) return {};
-  chain.NarrowStart();
-  Likeness likeness = {Mix(key, oracle::Checker(chain.checker_at_start()).HashSurvivors()) | 1, {}};
+  const uint64_t key = Mix(rest.value(), process.Hash(Role::kTrace));
+  if (!chain.prober().ProbeLive()) return {};
+  // Until the chain begins again, the era may start only in states that explain those answers.
+  oracle::Checker& checker = chain.eras().current().checker_at_start;
+  checker.Narrow(chain.prober().answers());
+  Likeness likeness = {Mix(key, oracle::Checker(checker).HashSurvivors()) | 1, {}};
   for (const auto& [address, change] : changes) {
     if (change != 0) likeness.words.push_back({address, change});
   }

@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "harness/engine/chain.h"
-#include "harness/process/words_read.h"
+#include "harness/process/memory/words_read.h"
 
 namespace crashline::harness {
 

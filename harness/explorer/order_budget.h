@@ -4,7 +4,7 @@
 #include <bit>
 #include <cstdint>
 
-#include "harness/process/tearing.h"
+#include "harness/process/threads/tearing.h"
 
 namespace crashline::harness {
 

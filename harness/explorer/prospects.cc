@@ -21,14 +21,14 @@ void Prospects::Begin(const Workload& workload, bool keeps_history) {
     to_come += endings[0];
   }
   const std::optional<uint64_t> oracle =
-      keeps_history ? std::nullopt : chain_.checker_at_start().HashProspects();
+      keeps_history ? std::nullopt : chain_.eras().current().checker_at_start.HashProspects();
   steps_.assign(1, {oracle.value_or(0), !oracle.has_value(), to_come, 0});
 }
 
 void Prospects::TakeStep() {
   using Kind = oracle::HistoryEvent::Kind;
   const size_t events = steps_.size();
-  const std::vector<EraRecord::Entry>& history = chain_.era().history();
+  const std::vector<EraRecord::Entry>& history = chain_.eras().record().history();
   const oracle::HistoryEvent& event = history[events - 1].event;
   Step step = steps_.back();
   step.started |= Bit(static_cast<int>(event.thread));
@@ -45,19 +45,19 @@ void Prospects::TakeStep() {
                               : Mix(event.result.value(), static_cast<int>(event.result.kind()));
     const auto [next, is_new] = transitions_.try_emplace(
         Mix(step.oracle + 2 * event.thread + static_cast<int>(event.kind), what));
-    if (is_new) Process::StepOutside([&, &hash = next->second] { hash = AskOracle(events); });
+    if (is_new) Runner::StepOutside([&, &hash = next->second] { hash = AskOracle(events); });
     step.oracle = next->second.value_or(0);
     step.is_history = !next->second.has_value();
   }
-  if (step.is_history) step.oracle = chain_.era().HistoryHash(events);
+  if (step.is_history) step.oracle = chain_.eras().record().HistoryHash(events);
   steps_.push_back(step);
 }
 
 // None for an illegal history, which must not pass for any other.
 std::optional<uint64_t> Prospects::AskOracle(size_t events) const {
-  oracle::Checker checker = chain_.checker_at_start();
+  oracle::Checker checker = chain_.eras().current().checker_at_start;
   for (size_t index = 0; index < events; ++index) {
-    if (!checker.Observe(chain_.era().history()[index].event)) return std::nullopt;
+    if (!checker.Observe(chain_.eras().record().history()[index].event)) return std::nullopt;
   }
   return checker.HashProspects();
 }

@@ -26,11 +26,11 @@ class Prospects {
   // After so many events of the era's history.
   uint64_t OfOracle(size_t events) { return After(events).oracle; }
   uint64_t Hash() {
-    const Step& now = After(chain_.era().history().size());
+    const Step& now = After(chain_.eras().record().history().size());
     return Mix(now.oracle + now.to_come);
   }
   // A bit for each thread that has begun a call.
-  uint64_t started_threads() { return After(chain_.era().history().size()).started; }
+  uint64_t started_threads() { return After(chain_.eras().record().history().size()).started; }
 
  private:
   struct Step {

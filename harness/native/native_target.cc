@@ -51,10 +51,10 @@ absl::Status NativeTarget::CheckSupported(const Settings& settings) {
   // Its own files would be real ones, which may not be ours to overwrite.
   const auto chain = Chain::Create(settings);
   if (!chain.ok()) return chain.status();
-  if (options.volatile_locks || (*chain)->process().locks().has_any())
+  if (options.volatile_locks || (*chain)->process().locks.has_any())
     return unsupported(
         "it relies on locks in the pool being reset, which only the simulation does");
-  return !(*chain)->process().files().has_any()
+  return !(*chain)->process().files.has_any()
              ? absl::OkStatus()
              : unsupported("it makes files of its own instead of using the Pool argument");
 }

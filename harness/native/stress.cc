@@ -19,8 +19,8 @@
 #include "harness/native/pool_file.h"
 #include "harness/native/shared_array.h"
 #include "harness/process/faults.h"
+#include "harness/process/host/deadline.h"
 #include "harness/process/memory/address_space.h"
-#include "harness/scenario/deadline.h"
 #include "harness/scenario/workloads.h"
 
 namespace crashline::harness {

@@ -11,8 +11,8 @@
 #include <algorithm>
 #include <cstring>
 #include "absl/strings/str_cat.h"
+#include "harness/process/host/deadline.h"
 #include "harness/process/process.h"
-#include "harness/scenario/deadline.h"
 #include "harness/scenario/names.h"
 
 namespace crashline::harness {
@@ -49,35 +49,34 @@ std::string Describe(Fault fault) {
 
 [[noreturn]] void EndRun() {
   Process& process = *Process::current();
-  const bool was_foreign = process.foreign().is_running();
-  if (was_foreign) process.foreign().Leave();
+  const bool was_foreign = process.foreign.is_running();
+  if (was_foreign) process.foreign.Leave();
   if (was_foreign && last_fault.signal == SIGSEGV && kPersistent.Contains(last_fault.address)) {
-    const Place* call = process.scheduler().running().foreign;
-    process.scheduler().running().place = call;
+    const Place* call = process.threads.running().foreign;
+    process.threads.running().place = call;
     process.Refuse(absl::StrCat(
         "a write to the pool by ",
         call->name[0] == '\0' ? "a function called through a pointer" : Demangle(call->name),
         ", which was not compiled with Crashline; compile it with crashline-cc, or let it write to "
         "a local variable"));
   }
-  if (last_fault.signal == SIGSEGV && process.surroundings().handles_faults)
+  if (last_fault.signal == SIGSEGV && process.surroundings.handles_faults)
     process.Refuse(
         "a fault that goes to the target's own handler; to have it reported, install none under "
         "CRASHLINE_INSTRUMENTED");
-  if (last_fault.signal == SIGABRT) process.scheduler().Halt(Stop::Kind::kAbort, "an abort");
-  process.scheduler().Halt(Stop::Kind::kFault, Describe(last_fault), last_fault.address);
+  if (last_fault.signal == SIGABRT) process.scheduler.Halt(Stop::Kind::kAbort, "an abort");
+  process.scheduler.Halt(Stop::Kind::kFault, Describe(last_fault), last_fault.address);
 }
 
 [[noreturn]] void EndOverdueCall() {
   Process& process = *Process::current();
-  process.foreign().Leave();
-  const Place* call = process.scheduler().running().foreign;
-  process.scheduler().running().place = call;
-  process.scheduler().Halt(
-      Stop::Kind::kTimeUp,
-      absl::StrCat(
-          call->name[0] == '\0' ? "a function called through a pointer" : Demangle(call->name),
-          ", which was not compiled with Crashline, had not returned"));
+  process.foreign.Leave();
+  const Place* call = process.threads.running().foreign;
+  process.threads.running().place = call;
+  process.scheduler.Halt(Stop::Kind::kTimeUp,
+                         absl::StrCat(call->name[0] == '\0' ? "a function called through a pointer"
+                                                            : Demangle(call->name),
+                                      ", which was not compiled with Crashline, had not returned"));
 }
 
 // Returning from the handler restores the signal mask, which a jump would not.
@@ -91,8 +90,8 @@ void ReturnInto(void (*function)(), greg_t* registers) {
 void OnOverdue(int /*signal*/, siginfo_t* /*info*/, void* context) {
   Process* process = Process::current();
   greg_t* registers = static_cast<ucontext_t*>(context)->uc_mcontext.gregs;
-  if (process != nullptr && process->foreign().is_running() &&
-      kStacks.Contains(registers[REG_RSP]) && IsTimeUp())
+  if (process != nullptr && process->foreign.is_running() && kStacks.Contains(registers[REG_RSP]) &&
+      IsTimeUp())
     ReturnInto(&EndOverdueCall, registers);
 }
 

@@ -13,11 +13,11 @@ class Shortcuts {
  public:
   // Lets the running thread take them, if nothing hinders it.
   static bool Open(Process& process) {
-    Machine& machine = process.machine_;
-    Thread& thread = machine.scheduler.running();
+    Machine& machine = process;
+    Thread& thread = machine.threads.running();
     if (machine.log != nullptr || machine.listening != nullptr || machine.words_read != nullptr ||
-        process.accesses().has_watcher() || thread.heap == internal::Heap::kScratch ||
-        machine.scheduler.has_sleepers() || process.foreign().is_running() ||
+        process.accesses.has_watcher() || thread.heap == internal::Heap::kScratch ||
+        machine.threads.sets().has_sleepers() || process.foreign.is_running() ||
         thread.interrupted != nullptr)
       return false;
     unhindered_thread = &thread;
@@ -58,7 +58,7 @@ class Shortcuts {
   static bool StoreToStack(uintptr_t address, uint64_t flags, const Place* place) {
     Thread* const thread = unhindered_thread;
     if (thread == nullptr || !kStacks.Contains(address) || thread->stack_is_shared ||
-        StackOwner(address) != machine().scheduler.running_id() ||
+        StackOwner(address) != machine().threads.running_id() ||
         flags % kIsTally == static_cast<uint64_t>(WriteKind::kLocked))
       return false;
     thread->place = place;
@@ -79,7 +79,7 @@ class Shortcuts {
   }
 
  private:
-  static Machine& machine() { return Process::current()->machine_; }
+  static Machine& machine() { return *Process::current(); }
   static bool IsPlainAndPersistent(uintptr_t address) {
     return kPool.Contains(address) ||
            (kPersistentHeap.Contains(address) && !ReadWatch::MayBeFreed(address));

@@ -22,7 +22,7 @@ void NameLock(uintptr_t address, size_t size, uint64_t bits, uint64_t free) {
   const size_t shift = 8 * (address - word);
   bits &= ~uint64_t{0} >> (8 * (kWordBytes - size));
   free &= bits;
-  Accesses& accesses = Here().accesses();
+  Accesses& accesses = Here().accesses;
   accesses.Load(address, size, CallPlace());
   const LockWords::Named* slot = LockWords::SlotOf(word);
   if (slot == nullptr) Here().Refuse("this many words that ResetAtCrash names");
@@ -73,15 +73,15 @@ extern "C" {
 __attribute__((nothrow)) internal::Heap crashline_rt_use_heap(internal::Heap heap) {
   if (Process::current() == nullptr) return heap;
   unhindered_thread = nullptr;
-  Here().scheduler().running().KeepPast();
-  return std::exchange(Here().scheduler().running().heap, heap);
+  Here().threads.running().KeepPast();
+  return std::exchange(Here().threads.running().heap, heap);
 }
 
 __attribute__((nothrow)) void crashline_rt_reset_at_crash(const volatile void* lock, size_t size,
                                                           uint64_t bits, uint64_t free) {
   const uintptr_t begin = AddressOf(lock);
   if (Process::current() == nullptr || !kPersistent.Contains(begin)) return;
-  Here().locks().ExpectNamedWords();
+  Here().locks.ExpectNamedWords();
   for (uintptr_t address = begin; address < begin + size;) {
     const size_t length = shadow::FirstPieceBytes(address, begin + size);
     const int turn = static_cast<int>(8 * ((address - begin) % kWordBytes));
@@ -93,8 +93,8 @@ __attribute__((nothrow)) void crashline_rt_reset_at_crash(const volatile void* l
 __attribute__((nothrow)) void crashline_rt_write_text(TextKind kind, uint64_t number, char* text,
                                                       size_t size) {
   if (Process::current() == nullptr) return internal::WriteText(kind, number, text, size);
-  Here().scheduler().running().KeepPast();
-  if (!kStacks.Contains(AddressOf(text))) Here().volatile_memory().Remember(AddressOf(text), size);
+  Here().threads.running().KeepPast();
+  if (!kStacks.Contains(AddressOf(text))) Here().volatile_memory.Remember(AddressOf(text), size);
   internal::WriteText(kind, number, text, size);
 }
 
@@ -106,10 +106,10 @@ __attribute__((nothrow)) uint64_t crashline_rt_read_text(TextKind kind, const ch
   NoteRead(text, read);
   uint64_t number = 0;
   if (internal::ReadText(kind, text, read, max_bytes, &number)) return number;
-  Here().scheduler().Halt(Stop::Kind::kTornText,
-                          read == size ? DescribeTorn(kind, {text, size}, max_bytes)
-                                       : absl::StrCat("a torn text came back: its ", size,
-                                                      " bytes are more than any key or value has"));
+  Here().scheduler.Halt(Stop::Kind::kTornText,
+                        read == size ? DescribeTorn(kind, {text, size}, max_bytes)
+                                     : absl::StrCat("a torn text came back: its ", size,
+                                                    " bytes are more than any key or value has"));
 }
 
 }  // extern "C"

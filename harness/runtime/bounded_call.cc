@@ -31,7 +31,7 @@ const BoundedCall* armed = nullptr;
 
 // Where memory that can surely be read ends.
 uintptr_t EndOfMemoryAt(uintptr_t address) {
-  if (kPool.Contains(address)) return kPool.begin + Here().options().pool_size;
+  if (kPool.Contains(address)) return kPool.begin + Here().options.pool_size;
   if (kPersistent.Contains(address) || kVolatile.Contains(address)) return UINTPTR_MAX;
   if (kStacks.Contains(address)) return kStacks.begin + (StackOwner(address) + 1) * kStackBytes;
   return Globals().Contains(address) ? Globals().end() : (address / kPageBytes + 1) * kPageBytes;
@@ -41,9 +41,7 @@ uintptr_t EndOfMemoryAt(uintptr_t address) {
 
 void WatchedWrites::Watch(Area area) {
   if (area.begin == 0 || area.bytes == 0) return;
-  if (kStacks.Contains(area.begin) &&
-      Here().accesses().sharing().ReachOf(area.begin) == Reach::kPrivate)
-    return;
+  if (kStacks.Contains(area.begin) && Here().sharing.ReachOf(area.begin) == Reach::kPrivate) return;
   const uintptr_t end = EndOfMemoryAt(area.begin);
   std::string bytes(std::min({area.bytes, kMaxWatchedBytes, end - std::min(end, area.begin)}), 0);
   // Not by memcpy, in which AddressSanitizer would mind the reach.
@@ -69,7 +67,7 @@ void WatchedWrites::Issue() {
       }
       const std::string written(reinterpret_cast<const char*>(first), last + 1 - first);
       copy.bytes.copy(reinterpret_cast<char*>(first), written.size(), first - copy.address);
-      Here().accesses().Write(first, written.data(), written.size(), CallPlace());
+      Here().accesses.Write(first, written.data(), written.size(), CallPlace());
       // Two areas may overlap.
       for (Copy& other : copies_) {
         for (uintptr_t at = std::max(first, other.address);
@@ -139,7 +137,7 @@ void BoundedCall::NoteReads(const Arguments& arguments) const {
   // And the first may have changed while it waited to read the second.
   for (size_t index = 0; areas > 1 && process.is_logged() && index < extents_.size(); ++index) {
     const Area area = extents_[index].reads ? AreaOf(index, arguments) : Area();
-    process.scheduler().running().hash +=
+    process.threads.running().hash +=
         MixText({reinterpret_cast<const char*>(area.begin), area.bytes});
   }
 }

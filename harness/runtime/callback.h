@@ -11,16 +11,16 @@
 namespace crashline::harness {
 
 inline void InterruptForeignCode(Process& process) {
-  if (!process.foreign().is_running()) [[likely]]
+  if (!process.foreign.is_running()) [[likely]]
     return;
-  process.foreign().Leave();
-  process.scheduler().running().interrupted = process.scheduler().running().foreign;
+  process.foreign.Leave();
+  process.threads.running().interrupted = process.threads.running().foreign;
 }
 
 inline void ResumeForeignCode(Process& process) {
-  Thread& thread = process.scheduler().running();
+  Thread& thread = process.threads.running();
   if (thread.interrupted != nullptr) [[unlikely]]
-    process.foreign().Enter(std::exchange(thread.interrupted, nullptr));
+    process.foreign.Enter(std::exchange(thread.interrupted, nullptr));
 }
 
 }  // namespace crashline::harness

@@ -9,11 +9,9 @@
 #include "absl/strings/str_cat.h"
 #include "harness/runtime/bounded_call.h"
 #include "harness/runtime/callback.h"
-#include "harness/runtime/files/diversion.h"
 #include "harness/runtime/host.h"
-#include "harness/runtime/libstdcxx/libstdcxx.h"
-#include "harness/runtime/models.h"
 #include "harness/runtime/rules.h"
+#include "harness/runtime/stand_ins.h"
 #include "harness/runtime/support.h"
 #include "harness/scenario/names.h"
 #include "harness/scenario/sections.h"
@@ -27,6 +25,16 @@ struct Callee {
   CalleeKind kind;
 };
 
+// The first answer that is not null.
+template <typename Answer, typename Pointer>
+Answer AskLibraries(Answer (*Library::*question)(Pointer), void* function) {
+  for (const Library& library : AllLibraries()) {
+    if (library.*question == nullptr) continue;
+    if (Answer answer = (library.*question)(function)) return answer;
+  }
+  return nullptr;
+}
+
 Callee ResolveInstrumented(void* function) {
   const bool is_helper =
       std::any_of(AllPlaces().begin(), AllPlaces().end(), [function](const Place& place) {
@@ -36,15 +44,16 @@ Callee ResolveInstrumented(void* function) {
 }
 
 Callee ResolveByName(void* function, const char* name) {
-  if (NameOfStub(function) != nullptr) function = dlsym(RTLD_NEXT, name);
+  if (AskLibraries(&Library::name_of_stub, function) != nullptr) function = dlsym(RTLD_NEXT, name);
   if (IsInstrumented(function)) return ResolveInstrumented(function);
-  if (const auto model = ModelsByName().find(name); model != ModelsByName().end())
-    return {model->second.function, model->second.kind};
+  if (const auto stand_in = StandInsByName().find(name); stand_in != StandInsByName().end())
+    return {stand_in->second.function, stand_in->second.kind};
   const Rule* rule = RuleForCall(function, name);
   // Code of the user's that was built without Crashline.
   if (rule == nullptr) return {function, CalleeKind::kForeign};
-  if (const auto model = ModelsByName().find(PublicName(name)); model != ModelsByName().end())
-    return {model->second.function, model->second.kind};
+  if (const auto stand_in = StandInsByName().find(PublicName(name));
+      stand_in != StandInsByName().end())
+    return {stand_in->second.function, stand_in->second.kind};
   if (rule->kind == CalleeKind::kBounded)
     function = new BoundedCall(BoundedCall::Parse(rule->detail, function).value());
   if (rule->kind == CalleeKind::kRefused)
@@ -55,12 +64,14 @@ Callee ResolveByName(void* function, const char* name) {
 
 Callee ResolveUnnamed(void* function) {
   if (IsInstrumented(function)) return ResolveInstrumented(function);
-  if (const char* name = NameOfStub(function)) return ResolveByName(function, name);
-  if (void* model = ModelOfVirtualFunction(function)) return {model, CalleeKind::kModel};
-  for (const auto& [name, model] : ModelsByName()) {
-    if (function == model.function ||
-        (function != nullptr && function == dlsym(RTLD_DEFAULT, model.name)))
-      return {model.function, model.kind};
+  if (const char* name = AskLibraries(&Library::name_of_stub, function))
+    return ResolveByName(function, name);
+  if (void* stand_in = AskLibraries(&Library::stand_in_of_unnamed, function))
+    return {stand_in, CalleeKind::kStandIn};
+  for (const auto& [name, stand_in] : StandInsByName()) {
+    if (function == stand_in.function ||
+        (function != nullptr && function == dlsym(RTLD_DEFAULT, stand_in.name)))
+      return {stand_in.function, stand_in.kind};
   }
   Dl_info symbol = {};
   return dladdr(function, &symbol) != 0 && symbol.dli_saddr == function &&
@@ -97,8 +108,8 @@ void* CallNatively(void* function, Place& place) {
   }
   SetStaticConstructorCalling(false);
   const Callee callee = ResolveDirect(function, place);
-  if (callee.kind == CalleeKind::kHeapModel) return callee.function;
-  if (callee.kind != CalleeKind::kHelper && callee.kind != CalleeKind::kFlushModel) {
+  if (callee.kind == CalleeKind::kHeapStandIn) return callee.function;
+  if (callee.kind != CalleeKind::kHelper && callee.kind != CalleeKind::kFlushStandIn) {
     SetStaticConstructorCalling(callee.kind != CalleeKind::kInstrumented);
     return function;
   }
@@ -109,16 +120,15 @@ void* CallNatively(void* function, Place& place) {
 void* Enter(Process& process, Callee callee, const Place* place) {
   switch (callee.kind) {
     case CalleeKind::kHelper:
-    case CalleeKind::kFlushModel:
-      if (Thread& thread = process.scheduler().running(); thread.site == nullptr)
-        thread.site = place;
+    case CalleeKind::kFlushStandIn:
+      if (Thread& thread = process.threads.running(); thread.site == nullptr) thread.site = place;
       break;
     case CalleeKind::kBounded:
       return static_cast<const BoundedCall*>(callee.function)->Arm();
     case CalleeKind::kOutput:
       return ShowsTargetOutput() ? callee.function : reinterpret_cast<void*>(&Succeed);
     case CalleeKind::kForeign:
-      process.foreign().Enter(place);
+      process.foreign.Enter(place);
       break;
     case CalleeKind::kRefused:
       process.Refuse(*static_cast<const std::string*>(callee.function));
@@ -140,9 +150,9 @@ extern "C" void* crashline_rt_call(void* function, Place* place) {
   Process* process = Process::current();
   if (process == nullptr) return CallNatively(function, *place);
   InterruptForeignCode(*process);
-  process->memory().ReleaseHeld();
-  process->scheduler().running().place = place;
-  process->scheduler().running().KeepPast();
+  process->memory.ReleaseHeld();
+  process->threads.running().place = place;
+  process->threads.running().KeepPast();
   return Enter(
       *process,
       place->name[0] != '\0' ? ResolveDirect(function, *place) : ResolveByAddress(function), place);
@@ -155,11 +165,11 @@ extern "C" void crashline_rt_return(const Place* place) {
     if (Host::Site() == place) Host::Site() = nullptr;
     return;
   }
-  process->memory().ReleaseHeld();
-  Thread& thread = process->scheduler().running();
+  process->memory.ReleaseHeld();
+  Thread& thread = process->threads.running();
   thread.KeepPast();
   if (thread.site == place) thread.site = nullptr;
-  if (process->foreign().is_running() && thread.foreign == place) process->foreign().Leave();
+  if (process->foreign.is_running() && thread.foreign == place) process->foreign.Leave();
   ResumeForeignCode(*process);
 }
 

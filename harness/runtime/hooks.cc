@@ -28,7 +28,7 @@ bool Simulate(Action action) {
   Process* process = Process::current();
   if (process == nullptr) return static_cast<void>(crashline_rt_fast_path.fuel = INT64_MAX);
   if (!process->is_logged()) Shortcuts::Open(*process);
-  Simulate([&](Process& /*process*/) { process->accesses().Load(address, size, place); });
+  Simulate([&](Process& /*process*/) { process->accesses.Load(address, size, place); });
 }
 
 [[gnu::noinline]] bool BeginWrite(uintptr_t address, size_t size, uint64_t flags,
@@ -41,13 +41,13 @@ bool Simulate(Action action) {
        Shortcuts::Store<2>(address, size, flags, place)))
     return false;
   InterruptForeignCode(*process);
-  process->accesses().BeforeWrite(address, size, static_cast<WriteKind>(flags % kIsTally), place,
-                                  /*is_tally=*/flags >= kIsTally);
+  process->accesses.BeforeWrite(address, size, static_cast<WriteKind>(flags % kIsTally), place,
+                                /*is_tally=*/flags >= kIsTally);
   return true;
 }
 
 [[gnu::noinline]] void Persist(Instruction instruction, uintptr_t address, const Place* place) {
-  if (!Simulate([&](Process& process) { process.flushes().Persist(instruction, address, place); }))
+  if (!Simulate([&](Process& process) { process.flushes.Persist(instruction, address, place); }))
     Host::Get().Persist(instruction, address, place);
 }
 
@@ -57,7 +57,7 @@ bool Simulate(Action action) {
 
 void ReplaceSite(const Place* from, const Place* to) {
   if (Process::current() == nullptr) return ReplaceHostsSite(from, to);
-  const Place*& site = Here().scheduler().running().site;
+  const Place*& site = Here().threads.running().site;
   site = site == from ? to : site;
 }
 
@@ -76,14 +76,14 @@ void crashline_rt_read(uintptr_t address, size_t size, const Place* place) {
 }
 
 void crashline_rt_read_anywhere(const Place* place) {
-  Simulate([&](Process& process) { process.accesses().LoadAnywhere(place); });
+  Simulate([&](Process& process) { process.accesses.LoadAnywhere(place); });
 }
 
 void crashline_rt_before_write(uintptr_t address, size_t size, uint64_t kind, const Place* place) {
   Process* process = Process::current();
   if (process == nullptr) return;
   InterruptForeignCode(*process);
-  process->accesses().BeforeWrite(address, size, static_cast<WriteKind>(kind), place);
+  process->accesses.BeforeWrite(address, size, static_cast<WriteKind>(kind), place);
 }
 
 // The same, but it says whether crashline_rt_after_write must follow.
@@ -93,12 +93,12 @@ bool crashline_rt_write(uintptr_t address, size_t size, uint64_t flags, const Pl
 }
 
 void crashline_rt_after_write() {
-  Simulate([](Process& process) { process.accesses().AfterWrite(); });
+  Simulate([](Process& process) { process.accesses.AfterWrite(); });
 }
 
 void crashline_rt_copy(void* to, const void* from, size_t size, uint64_t kind, const Place* place) {
   const auto copy = [&](Process& process) {
-    process.scheduler().running().place = place;
+    process.threads.running().place = place;
     CopyBytes(to, from, size, static_cast<WriteKind>(kind));
   };
   if (!Simulate(copy)) std::memmove(to, from, size);
@@ -106,7 +106,7 @@ void crashline_rt_copy(void* to, const void* from, size_t size, uint64_t kind, c
 
 void crashline_rt_fill(void* to, uint64_t byte, size_t size, uint64_t kind, const Place* place) {
   const auto fill = [&](Process& process) {
-    process.scheduler().running().place = place;
+    process.threads.running().place = place;
     FillBytes(to, static_cast<int>(byte), size, static_cast<WriteKind>(kind));
   };
   if (!Simulate(fill)) std::memset(to, static_cast<int>(byte), size);
@@ -115,9 +115,9 @@ void crashline_rt_fill(void* to, uint64_t byte, size_t size, uint64_t kind, cons
 void crashline_rt_write_lanes(const uintptr_t* addresses, const uint8_t* values, size_t lanes,
                               size_t lane_bytes, uint64_t kind, const Place* place) {
   const auto write = [&](Process& process) {
-    process.scheduler().Spend(static_cast<int64_t>(lanes));
-    process.accesses().WriteLanes({addresses, lanes}, values, lane_bytes,
-                                  static_cast<WriteKind>(kind), place);
+    process.budget.Spend(static_cast<int64_t>(lanes));
+    process.accesses.WriteLanes({addresses, lanes}, values, lane_bytes,
+                                static_cast<WriteKind>(kind), place);
   };
   if (Simulate(write)) return;
   for (size_t lane = 0; lane < lanes; ++lane) {
@@ -132,11 +132,11 @@ void crashline_rt_persist(uint64_t instruction, uintptr_t address, const Place* 
 }
 
 void crashline_rt_barrier() {
-  if (Process::current() != nullptr) Here().memory().ReleaseHeld();
+  if (Process::current() != nullptr) Here().memory.ReleaseHeld();
 }
 
 void crashline_rt_enter_library(const Place* place) {
-  if (Process::current() != nullptr) Here().scheduler().running().caller = place;
+  if (Process::current() != nullptr) Here().threads.running().caller = place;
 }
 
 void crashline_rt_enter_site(const Place* place) { ReplaceSite(nullptr, place); }
@@ -145,28 +145,28 @@ void crashline_rt_leave_site(const Place* place) { ReplaceSite(place, nullptr); 
 
 void crashline_rt_loop(uintptr_t loop, uint64_t event, uint64_t value) {
   if (Process::current() != nullptr)
-    Here().loops().NoteLoop(loop, static_cast<LoopEvent>(event), value);
+    Here().loops.NoteLoop(loop, static_cast<LoopEvent>(event), value);
 }
 
 void crashline_rt_lap(uintptr_t loop, uint64_t is_repeat) {
-  if (Process::current() != nullptr) Here().scheduler().BeginLap(loop, is_repeat != 0);
+  if (Process::current() != nullptr) Here().waits.BeginLap(loop, is_repeat != 0);
 }
 
-uint64_t crashline_rt_frame() { return Here().scheduler().EnterFrame(); }
+uint64_t crashline_rt_frame() { return Here().traces.EnterFrame(); }
 
-void crashline_rt_restate(uint64_t frame, uint64_t point, ...) {
+void crashline_rt_rehash(uint64_t frame, uint64_t point, ...) {
   va_list words;
   va_start(words, point);
   uint64_t hash = point;
-  for (uint64_t left = point % kRestatedWordsLimit; left > 0; --left)
+  for (uint64_t left = point % kRehashedWordsLimit; left > 0; --left)
     hash = Mix(hash) + va_arg(words, uint64_t);
   va_end(words);
-  Here().scheduler().Restate(frame, hash);
+  Here().traces.Rehash(frame, hash);
 }
 
 void crashline_rt_refuse(const Place* place) {
   Simulate([&](Process& process) {
-    process.scheduler().running().place = place;
+    process.threads.running().place = place;
     process.Refuse(place->name);
   });
 }

@@ -6,6 +6,10 @@
 namespace crashline::harness {
 namespace {
 
+// Static constructors run on one thread, before any other starts.
+int static_constructor_depth = 0;
+bool static_constructor_is_calling = false;
+
 Host* chosen_host = nullptr;
 
 unsigned ExtendedFeatures() {
@@ -47,5 +51,21 @@ const Place*& Host::Site() {
 void Host::Persist(Instruction instruction, uintptr_t address, const Place* /*place*/) const {
   Execute(instruction, reinterpret_cast<void*>(address));
 }
+
+bool IsInStaticConstructor() { return static_constructor_depth > 0; }
+bool IsStaticConstructorCalling() { return static_constructor_is_calling; }
+
+void SetStaticConstructorCalling(bool calling) {
+  if (static_constructor_depth > 0) static_constructor_is_calling = calling;
+}
+
+extern "C" {
+
+void crashline_rt_static_constructor(uint64_t begins) {
+  static_constructor_depth += begins != 0 ? 1 : -1;
+  static_constructor_is_calling = false;
+}
+
+}  // extern "C"
 
 }  // namespace crashline::harness

@@ -26,6 +26,11 @@ class Host {
   virtual int ThreadIndex() const { return kMainThread; }
 };
 
+bool IsInStaticConstructor();
+// Whether one has called a library, which has not yet returned.
+bool IsStaticConstructorCalling();
+void SetStaticConstructorCalling(bool calling);
+
 }  // namespace crashline::harness
 
 #endif  // CRASHLINE_HARNESS_RUNTIME_HOST_H_

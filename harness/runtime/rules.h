@@ -5,7 +5,7 @@
 
 #include <string>
 
-#include "harness/runtime/models.h"
+#include "harness/runtime/stand_ins.h"
 
 namespace crashline::harness {
 

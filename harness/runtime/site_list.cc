@@ -6,7 +6,7 @@
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
-#include "harness/runtime/models.h"
+#include "harness/runtime/stand_ins.h"
 #include "harness/scenario/names.h"
 #include "harness/scenario/sections.h"
 
@@ -14,8 +14,8 @@ namespace crashline::harness {
 namespace {
 
 bool IsFlushHelper(absl::string_view name) {
-  if (const auto model = ModelsByName().find(name); model != ModelsByName().end())
-    return model->second.kind == CalleeKind::kFlushModel;
+  if (const auto stand_in = StandInsByName().find(name); stand_in != StandInsByName().end())
+    return stand_in->second.kind == CalleeKind::kFlushStandIn;
   return !name.empty() &&
          std::any_of(AllPlaces().begin(), AllPlaces().end(), [name](const Place& place) {
            return place.kind == PlaceKind::kHelperEntry && name == place.name;
@@ -36,7 +36,7 @@ bool IsWrite(const Place& place) {
   const absl::string_view name = place.name;
   return place.kind == PlaceKind::kCall &&
          (absl::StartsWith(name, "write") || absl::StartsWith(name, "pwrite")) &&
-         ModelsByName().contains(name);
+         StandInsByName().contains(name);
 }
 
 bool IsAt(const Place& place, absl::string_view name) {

@@ -11,12 +11,17 @@
 #include <new>
 
 #include "absl/cleanup/cleanup.h"
-#include "harness/process/process.h"
+#include "harness/process/runner.h"
 
 namespace crashline::harness {
 
 inline Process& Here() { return *Process::current(); }
-inline const Place* CallPlace() { return Here().scheduler().running().place; }
+inline const Place* CallPlace() { return Here().threads.running().place; }
+// The running thread's number, for a target that is about to learn it.
+inline int RevealThreadIndex() {
+  Here().traits.tells_threads_apart = true;
+  return Here().threads.running_id();
+}
 inline uintptr_t AddressOf(const volatile void* pointer) {
   return reinterpret_cast<uintptr_t>(pointer);
 }
@@ -27,22 +32,22 @@ inline constexpr size_t kBytesOf = sizeof(T[1]);
 
 template <typename T>
 T Load(const T* address) {
-  Here().accesses().Load(AddressOf(address), kBytesOf<T>, CallPlace());
+  Here().accesses.Load(AddressOf(address), kBytesOf<T>, CallPlace());
   return *address;
 }
 
 template <typename T>
 void Store(T* address, const std::type_identity_t<T>& value) {
-  Here().accesses().Write(AddressOf(address), &value, kBytesOf<T>, CallPlace());
+  Here().accesses.Write(AddressOf(address), &value, kBytesOf<T>, CallPlace());
 }
 
 // A locked instruction. Returns the old value.
 template <typename T, typename Change>
 T Update(T* address, Change change) {
-  Here().accesses().BeforeWrite(AddressOf(address), kBytesOf<T>, WriteKind::kLocked, CallPlace());
+  Here().accesses.BeforeWrite(AddressOf(address), kBytesOf<T>, WriteKind::kLocked, CallPlace());
   const T old = *address;
   *address = change(old);
-  Here().accesses().AfterWrite();
+  Here().accesses.AfterWrite();
   return old;
 }
 
@@ -58,7 +63,7 @@ T LockedLoad(T* address) {
 
 template <typename T>
 void WaitWhile(T* address, std::type_identity_t<T> value) {
-  while (LockedLoad(address) == value) Here().scheduler().Block(AddressOf(address));
+  while (LockedLoad(address) == value) Here().waits.Block(AddressOf(address));
 }
 
 inline void* OrThrow(void* block) {
@@ -81,8 +86,8 @@ void* EnterCallback(void* function);
 template <typename Result, typename... Parameters>
 Result CallBack(Result (*function)(Parameters...), std::type_identity_t<Parameters>... arguments) {
   const absl::Cleanup leave = [place = CallPlace()] {
-    Here().foreign().LeaveIfRunning();
-    Here().scheduler().running().place = place;
+    Here().foreign.LeaveIfRunning();
+    Here().threads.running().place = place;
   };
   return reinterpret_cast<decltype(function)>(EnterCallback(reinterpret_cast<void*>(function)))(
       arguments...);
@@ -95,26 +100,29 @@ Result CallBack(Result (*function)(Parameters...), std::type_identity_t<Paramete
   [[gnu::used, gnu::section("crashline_globals")]] GlobalVariable name##_record = {&(name), \
                                                                                    kBytesOf<Type>}
 
-// In strings.cc.
+// In bytes.cc.
 void NoteRead(const void* bytes, size_t size);
 void CopyBytes(void* to, const void* from, size_t size, WriteKind kind = WriteKind::kPlain);
 void FillBytes(void* to, int byte, size_t size, WriteKind kind = WriteKind::kPlain);
 size_t StringLength(const char* text, size_t limit = SIZE_MAX);
 
+// For a read whose extent depends on the bytes, which may change while the
+// thread waits for its turn.
+template <typename Measure>
+size_t NoteMeasuredRead(const void* bytes, Measure measure) {
+  size_t noted = 0;
+  while (noted < measure()) NoteRead(bytes, noted = measure());
+  return measure();
+}
+
 // Aborts as a fortified function does.
 void CheckRoom(size_t needed, size_t room);
 
-// In heap.cc. The memory is zeroed.
-void* AllocateVolatile(size_t bytes, size_t alignment = alignof(max_align_t));
-void* AllocateForTarget(size_t bytes, size_t alignment = alignof(max_align_t));
-// As calloc, posix_memalign, realloc and free.
-void* AllocateZeroed(size_t count, size_t size);
-int AllocateInto(void** result, size_t alignment, size_t bytes);
-void* ReallocateForTarget(void* block, size_t bytes);
-void FreeForTarget(void* block);
-bool IsInStaticConstructor();
-// Outside a simulation: whether a static constructor has called a library.
-void SetStaticConstructorCalling(bool calling);
+// Zeroed memory that a crash takes, and that is never freed before. Null if there is no room.
+inline void* AllocateVolatile(size_t bytes, size_t alignment = alignof(max_align_t)) {
+  return reinterpret_cast<void*>(
+      Here().volatile_memory.Allocate(Here().threads.running_id(), bytes, alignment));
+}
 
 // The state of the persistent allocators, at kMetadata. Each line changes alone.
 struct Metadata {

@@ -1,6 +1,7 @@
 #ifndef CRASHLINE_HARNESS_SCENARIO_MOVE_H_
 #define CRASHLINE_HARNESS_SCENARIO_MOVE_H_
 
+#include <bit>
 #include <cstdint>
 
 namespace crashline::harness {
@@ -11,6 +12,21 @@ inline constexpr int kMaxWorkers = 16;
 inline constexpr int kMainThread = kMaxWorkers;
 
 constexpr uint64_t Bit(int thread) { return uint64_t{1} << thread; }
+
+// The threads whose bits are set, lowest first, for a range-based for.
+class EachThread {
+ public:
+  explicit EachThread(uint64_t bits) : left_(bits) {}
+
+  EachThread begin() const { return *this; }
+  EachThread end() const { return EachThread(0); }
+  int operator*() const { return std::countr_zero(left_); }
+  void operator++() { left_ &= left_ - 1; }
+  bool operator==(const EachThread& other) const = default;
+
+ private:
+  uint64_t left_;
+};
 
 // One choice of a schedule.
 struct Move {

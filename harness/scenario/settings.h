@@ -11,7 +11,7 @@
 #include "harness/scenario/target.h"
 #include "oracles/checker/frontier.h"
 #include "shadow_pm/disk/storage.h"
-#include "shadow_pm/memory/model.h"
+#include "shadow_pm/memory/models.h"
 
 namespace crashline::harness {
 
@@ -47,8 +47,9 @@ struct Settings {
   Check check = Check::kLinearizability;
   Placement placement = {};
   Insertions insertions = {};
-  // For trying out advice: what these lines store is first added to its libpmemobj transaction.
-  std::vector<const Place*> added_before = {};
+  // For trying out advice: a library that manages memory is told of what these lines store
+  // there before they do, as if the source told it.
+  std::vector<const Place*> announced_stores = {};
   Restraints restraints = {};
   Mends mends = {};
   uint64_t pool_size = 0;  // 0 leaves it to the target.

@@ -8,16 +8,6 @@
 
 namespace crashline::harness {
 
-// The refusals that a structure meets merely by growing.
-inline constexpr char kPoolIsFull[] =
-    "a Pool::Allocate that finds the pool full; raise --pool-size";
-inline constexpr char kFilesAreFull[] =
-    "more than 12016 files or a million names, or a file of more than 64 MiB after the first 16, "
-    "which may have 4 GiB";
-
-inline constexpr char kObjectPoolIsFull[] =
-    "a libpmemobj pool whose free blocks are all of other sizes; give pmemobj_create a larger size";
-
 // Why a run of the target ended, and what is wrong with it if anything is.
 struct Stop {
   enum class Kind : uint8_t {
@@ -45,7 +35,8 @@ struct Stop {
   std::string detail = {};
   const Place* place = nullptr;  // The last one that the thread is known to have passed.
   int thread = 0;
-  uintptr_t address = 0;  // That faulted, or that a stuck thread waits on.
+  uintptr_t address = 0;    // That faulted, or that a stuck thread waits on.
+  bool lacks_room = false;  // Of a refusal: a structure meets it merely by growing.
 
   bool finished() const { return kind == Kind::kFinished; }
   bool is_cut_short() const { return kind == Kind::kTimeUp || kind == Kind::kOutOfSteps; }

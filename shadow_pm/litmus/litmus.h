@@ -12,7 +12,7 @@
 #include "absl/status/statusor.h"
 #include "absl/strings/string_view.h"
 #include "shadow_pm/abi.h"
-#include "shadow_pm/memory/model.h"
+#include "shadow_pm/log/model.h"
 
 namespace crashline::litmus {
 

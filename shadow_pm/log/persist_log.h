@@ -10,9 +10,9 @@
 #include "absl/container/inlined_vector.h"
 #include "absl/types/span.h"
 #include "base/assertions.h"
+#include "shadow_pm/log/model.h"
 #include "shadow_pm/log/page_cache.h"
 #include "shadow_pm/log/piece.h"
-#include "shadow_pm/memory/model.h"
 
 namespace crashline::shadow {
 

@@ -42,10 +42,6 @@ constexpr size_t FirstPieceBytes(uintptr_t address, uintptr_t end) {
   return std::min(kWordBytes - address % kWordBytes, end - address);
 }
 
-// For reports: why the library that manages a store's memory will not persist it, or else that it
-// will make the store again from a log.
-enum class Exposure : uint8_t { kNone, kNotAdded, kInConstructor, kInReservation, kLogged };
-
 // The part of a store that lies in one aligned word, and so cannot tear.
 struct Piece {
   uintptr_t address = 0;
@@ -62,11 +58,10 @@ struct Piece {
   bool continues : 1 = false;
   bool shares_call : 1 = false;  // With the change before it, so that no crash falls between them.
   bool is_routine : 1 =
-      false;  // A crash just before its change finds nothing that one after it does not.
-  uint8_t exposure_bits : 3 = 0;  // As an enumeration, GCC 12 cannot convert braces to a Piece.
-  uint8_t offset = 0;             // In its store; 255 stands for any more.
+      false;            // A crash just before its change finds nothing that one after it does not.
+  uint8_t tag : 3 = 0;  // For reports: what a library that manages its memory says of it.
+  uint8_t offset = 0;   // In its store; 255 stands for any more.
 
-  Exposure exposure() const { return static_cast<Exposure>(exposure_bits); }
   void Apply() const { Poke(address, size, after); }
   void Undo() const { Poke(address, size, before); }
 };

@@ -98,6 +98,8 @@ class ShadowMemory {
   const StoreBuffer& buffer(int thread) const { return threads_[thread].buffer; }
   // A bit for each thread whose buffer is not empty.
   uint64_t buffered_threads() const { return buffered_threads_; }
+  // The same for those that have anything at all under way.
+  uint64_t busy_threads() const { return buffered_threads_ | unfenced_threads_ | holding_threads_; }
   // Whether all its visible stores are, whatever the buffers hold.
   bool IsLineDurable(uintptr_t address) const;
   // Whether a flush or a fence by the running thread would do any work.
@@ -108,7 +110,6 @@ class ShadowMemory {
   uint64_t HashThread(int thread) const;
 
  private:
-  uint64_t busy_threads() const { return buffered_threads_ | unfenced_threads_ | holding_threads_; }
   // The caller fills the new entry in, and then calls the second.
   StoreBuffer::Entry& Enqueue(StoreBuffer::Kind kind);
   void MakeRoom();

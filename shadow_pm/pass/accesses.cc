@@ -152,7 +152,7 @@ class FunctionHooker {
     builder.SetInsertPoint(llvm::SplitBlockAndInsertIfThen(
         is_slow, &at, false, llvm::MDBuilder(at.getContext()).createBranchWeights(1, 1000)));
     builder.SetCurrentDebugLocation(at.getDebugLoc());
-    if (before != nullptr && HookName(*before) == "restate") {
+    if (before != nullptr && HookName(*before) == "rehash") {
       before->removeFromParent();
       builder.Insert(before);
     }

@@ -41,7 +41,7 @@ void GuardRareHooks(Hooks& hooks) {
   GuardCalls(hooks.module(), "crashline_rt_lap", "crashline_rt_is_logged");
   GuardCalls(hooks.module(), "crashline_rt_barrier", "crashline_rt_is_logged");
   GuardCalls(hooks.module(), "crashline_rt_mark", "crashline_rt_wants_marks");
-  GuardCalls(hooks.module(), "crashline_rt_restate", kRestatesSymbol);
+  GuardCalls(hooks.module(), "crashline_rt_rehash", kRehashesSymbol);
 }
 
 }  // namespace crashline::pass

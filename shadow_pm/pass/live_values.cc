@@ -1,6 +1,6 @@
 // Tells the runtime which values a function still needs, wherever its thread may stop. An
 // exhaustive search then knows a thread by those, and not by all that it has read: a call that
-// retries is like one that has just begun. See Scheduler::Restate.
+// retries is like one that has just begun. See Traces::Rehash.
 
 #include "llvm/ADT/BitVector.h"
 #include "llvm/ADT/DenseMap.h"
@@ -153,7 +153,7 @@ llvm::Value* AddFrameHook(Hooks& hooks, llvm::Function& function) {
   llvm::Instruction* first = &function.getEntryBlock().front();
   llvm::IRBuilder<> builder(first);
   llvm::CallInst* frame = hooks.Call(builder, "frame", {}, hooks.word());
-  return GuardCall(*frame, kRestatesSymbol);
+  return GuardCall(*frame, kRehashesSymbol);
 }
 
 void MarkFunction(Hooks& hooks, llvm::Function& function) {
@@ -173,7 +173,7 @@ void MarkFunction(Hooks& hooks, llvm::Function& function) {
   }
   llvm::Value* frame = AddFrameHook(hooks, function);
   const llvm::FunctionCallee hook = hooks.module().getOrInsertFunction(
-      "crashline_rt_restate",
+      "crashline_rt_rehash",
       llvm::FunctionType::get(llvm::Type::getVoidTy(function.getContext()),
                               {hooks.word(), hooks.word()}, /*isVarArg=*/true));
   uint64_t number = 0;
@@ -181,7 +181,7 @@ void MarkFunction(Hooks& hooks, llvm::Function& function) {
     llvm::IRBuilder<> builder(instruction);
     llvm::SmallVector<llvm::Value*> words = {frame, nullptr};
     for (llvm::Value* value : values) AddWords(hooks, builder, value, words);
-    words[1] = hooks.Word(++number * kRestatedWordsLimit + words.size() - 2);
+    words[1] = hooks.Word(++number * kRehashedWordsLimit + words.size() - 2);
     builder.CreateCall(hook, words)->setDoesNotThrow();
   }
 }
@@ -189,7 +189,7 @@ void MarkFunction(Hooks& hooks, llvm::Function& function) {
 }  // namespace
 
 void MarkLiveValues(Hooks& hooks) {
-  static_assert(2 * kMaxValues < kRestatedWordsLimit);
+  static_assert(2 * kMaxValues < kRehashedWordsLimit);
   for (llvm::Function& function : hooks.module()) {
     if (function.getSection() == "crashline_text" &&
         !function.hasFnAttribute(llvm::Attribute::Naked) &&

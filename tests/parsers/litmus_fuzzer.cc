@@ -2,6 +2,7 @@
 
 #include "entry.h"
 #include "shadow_pm/litmus/litmus.h"
+#include "shadow_pm/memory/models.h"
 
 // Whatever opens and is small must run, and has its initial state to crash in.
 void CheckText(const std::string& text) {

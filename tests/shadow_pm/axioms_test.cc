@@ -7,6 +7,7 @@
 #include <random>
 
 #include "shadow_pm/litmus/litmus.h"
+#include "shadow_pm/memory/models.h"
 
 namespace crashline::litmus {
 namespace {

@@ -11,6 +11,7 @@
 #include "shadow_pm/disk/names.h"
 #include "shadow_pm/disk/storages/disk.h"
 #include "shadow_pm/log/image_search.h"
+#include "shadow_pm/memory/models.h"
 
 namespace crashline::shadow {
 namespace {

@@ -1,4 +1,5 @@
 #include "shadow_pm/litmus/litmus.h"
+#include "shadow_pm/memory/models.h"
 
 #include <gmock/gmock.h>
 

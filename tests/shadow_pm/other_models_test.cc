@@ -7,6 +7,7 @@
 #include "absl/strings/str_cat.h"
 #include "shadow_pm/litmus/litmus.h"
 #include "shadow_pm/log/image_search.h"
+#include "shadow_pm/memory/models.h"
 #include "shadow_pm/memory/shadow_memory.h"
 
 namespace crashline::shadow {

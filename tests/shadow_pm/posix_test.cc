@@ -19,6 +19,7 @@
 #include "shadow_pm/disk/storages/dax.h"
 #include "shadow_pm/disk/storages/disk.h"
 #include "shadow_pm/log/image_search.h"
+#include "shadow_pm/memory/models.h"
 #include "shadow_pm/posix/kernel.h"
 
 namespace crashline::posix {

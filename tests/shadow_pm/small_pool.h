@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "shadow_pm/log/image_search.h"
+#include "shadow_pm/memory/models.h"
 #include "shadow_pm/memory/shadow_memory.h"
 
 namespace crashline::shadow {

@@ -1,5 +1,5 @@
 // Follows a run's events, and tells where an insertion would have executed. It mirrors
-// harness/process/inserter.h.
+// harness/process/steps/inserter.h.
 
 #ifndef CRASHLINE_FUZZ_PLACEMENTS_REPAIR_OPENINGS_H_
 #define CRASHLINE_FUZZ_PLACEMENTS_REPAIR_OPENINGS_H_
@@ -10,7 +10,7 @@
 
 #include "absl/container/flat_hash_map.h"
 #include "absl/functional/function_ref.h"
-#include "harness/process/inserter.h"
+#include "harness/process/steps/inserter.h"
 #include "harness/scenario/settings.h"
 
 namespace crashline::fuzz {

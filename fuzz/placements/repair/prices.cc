@@ -5,7 +5,7 @@
 #include "fuzz/cases/status_macros.h"
 #include "fuzz/placements/costs.h"
 #include "harness/engine/session.h"
-#include "harness/scenario/deadline.h"
+#include "harness/process/host/deadline.h"
 
 namespace crashline::fuzz {
 namespace {
@@ -34,7 +34,7 @@ class Counter final : public harness::Observer {
     instructions_ += static_cast<int>(event.kind == Event::Kind::kPersist);
     Event placed = event;
     if (event.kind == Event::Kind::kLoad || event.kind == Event::Kind::kLocked)
-      placed.place = harness::Process::current()->scheduler().running().UserPlace(event.place);
+      placed.place = harness::Process::current()->threads.running().UserPlace(event.place);
     openings_.Follow(placed, [this](const Opening& opening) {
       if (opening.is_first) CountAt(opening);
     });

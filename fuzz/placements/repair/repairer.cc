@@ -10,7 +10,7 @@
 #include "fuzz/placements/repair/hitting_set.h"
 #include "fuzz/placements/repair/prices.h"
 #include "fuzz/search/guidance/mutator.h"
-#include "harness/scenario/deadline.h"
+#include "harness/process/host/deadline.h"
 
 namespace crashline::fuzz {
 namespace {
@@ -120,7 +120,7 @@ class Repairer {
       } else {
         passed_.insert(*choice);
       }
-      result_.counts += session->chain().counts();
+      result_.counts += session->chain().status().counts();
     }
     return std::nullopt;
   }

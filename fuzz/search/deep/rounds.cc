@@ -108,7 +108,7 @@ void Rounds::Follow(Scout& scout, WarmUp& plan, uint32_t first) {
   const harness::RunningScenario running(growth);
   job_.before_run(growth);
   const harness::Verdict verdict = scout.Follow(plan, first, kWorkOfGrowth);
-  uint32_t made = chain_.warm_up().calls();
+  uint32_t made = chain_.eras().warm_up().calls();
   if (!verdict.ok() || verdict->has_value()) {
     made -= std::min(made, 1U);
     if (!NoteIfLimit(plan.Until(made), verdict)) job_.after_run(verdict);
@@ -141,7 +141,7 @@ bool Rounds::FuzzFrom(const WarmUp& plan, Spot spot) {
     if (sweeps) Aim::MakeSweep(scenario);
     if (!Run(scenario)) return false;
     if (sweeps) work_of_sweeps += work() - before;
-    aim.NoteMoved(chain_.ranks_moved());
+    aim.NoteMoved(chain_.prober().ranks_moved());
   }
   return true;
 }

@@ -49,7 +49,7 @@ class Rounds {
   void RunOneIfDue();
 
  private:
-  uint64_t work() const { return chain_.process().scheduler().work(); }
+  uint64_t work() const { return chain_.process().budget.work(); }
   harness::WarmUp NextPlan();
   void RunRound();
   // Cuts the plan down to the calls that it made.

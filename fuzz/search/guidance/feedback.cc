@@ -43,8 +43,8 @@ void Feedback::OnCrashPoint(const shadow::CrashImage& image) {
   for (const shadow::CellId cell : image.uncertain())
     threads |= harness::Bit(image.log().store(cell, image.range(cell).visible - 1).thread);
   Note(kFirstThreadsCounter + std::popcount(threads));
-  if (chain_.depth() == 0) return;
-  const harness::EraRecord& era = chain_.era();
+  if (chain_.eras().depth() == 0) return;
+  const harness::EraRecord& era = chain_.eras().record();
   const size_t by_recovery =
       era.history().empty() ? era.end().log_events : era.history()[0].log_events;
   Note(kFirstRecoveryCounter + std::min(by_recovery, kMostRecoveryEvents));

@@ -6,7 +6,7 @@
 
 #include "absl/functional/function_ref.h"
 #include "harness/engine/chain.h"
-#include "harness/process/observer.h"
+#include "harness/process/steps/observer.h"
 
 namespace crashline::fuzz {
 

@@ -3,7 +3,7 @@
 #include <sys/ioctl.h>
 #include <unistd.h>
 
-#include "harness/runtime/files/file_models.h"
+#include "harness/runtime/files/file_stand_ins.h"
 #include "harness/runtime/files/kernel.h"
 
 namespace crashline::harness {
@@ -66,7 +66,7 @@ ssize_t ReadAhead(int descriptor, off_t /*offset*/, size_t /*size*/) {
 
 }  // namespace
 
-Models DescriptorModels() {
+StandIns DescriptorStandIns() {
   return Together({WithLargeForms({{"open", kSystemCall<Open>},
                                    {"openat", kSystemCall<OpenAt>},
                                    {"creat", kSystemCall<Create>},

@@ -9,7 +9,7 @@
 
 #include "absl/container/flat_hash_set.h"
 #include "absl/strings/match.h"
-#include "harness/runtime/files/file_models.h"
+#include "harness/runtime/files/file_stand_ins.h"
 #include "harness/runtime/libc/libc.h"
 #include "harness/runtime/rules.h"
 #include "harness/runtime/support.h"
@@ -21,7 +21,7 @@ constexpr size_t kStubBytes = 16;
 
 struct Diversion {
   void* real;
-  void* model;
+  void* stand_in;
 };
 
 extern "C" {
@@ -68,33 +68,33 @@ std::vector<std::string>& StubNames() {
 
 [[noreturn]] void RefuseInLibrary() {
   Dl_info symbol = {};
-  Here().foreign().Leave();
+  Here().foreign.Leave();
   dladdr(crashline_rt_diverted, &symbol);
   Here().Refuse(absl::StrCat("a library's call of ", absl::NullSafeStringView(symbol.dli_sname),
                              ", which ", kChangesRealDisk));
 }
 
 // Null if calls of the function may stay as they are.
-void* ModelFor(absl::string_view name) {
-  static const auto* const kModels = [] {
-    const Models all = FileModels();
-    auto* models = new absl::flat_hash_map<absl::string_view, void*>;
-    models->reserve(all.size());
-    for (const Model& model : all) models->emplace(model.name, model.function);
+void* StandInFor(absl::string_view name) {
+  static const auto* const kStandIns = [] {
+    const StandIns all = FileStandIns();
+    auto* stand_ins = new absl::flat_hash_map<absl::string_view, void*>;
+    stand_ins->reserve(all.size());
+    for (const StandIn& stand_in : all) stand_ins->emplace(stand_in.name, stand_in.function);
     // Anonymous memory of a library's own stays real.
     for (const char* kept : {"mprotect", "mlock", "munlock", "mlockall", "munlockall"})
-      models->erase(kept);
-    return models;
+      stand_ins->erase(kept);
+    return stand_ins;
   }();
   for (const absl::string_view form : {name, PublicName(name)}) {
-    if (const auto found = kModels->find(form); found != kModels->end()) return found->second;
+    if (const auto found = kStandIns->find(form); found != kStandIns->end()) return found->second;
   }
   return ChangesRealDisk(name) ? reinterpret_cast<void*>(&RefuseInLibrary) : nullptr;
 }
 
 const void* StubFor(const char* name) {
-  void* model = ModelFor(name);
-  if (model == nullptr) return nullptr;
+  void* stand_in = StandInFor(name);
+  if (stand_in == nullptr) return nullptr;
   std::vector<std::string>& names = StubNames();
   const size_t index = std::ranges::find(names, name) - names.begin();
   if (index == names.size()) {
@@ -104,7 +104,7 @@ const void* StubFor(const char* name) {
     if (index == kMaxStubs || real == nullptr ||
         (real != dlsym(kLibc, name) && std::getenv("LD_PRELOAD") == nullptr))
       return nullptr;
-    crashline_rt_diversions[index] = {real, model};
+    crashline_rt_diversions[index] = {real, stand_in};
     names.emplace_back(name);
   }
   return crashline_rt_stubs + index * kStubBytes;

@@ -5,7 +5,7 @@
 #ifndef CRASHLINE_HARNESS_RUNTIME_FILES_DIVERSION_H_
 #define CRASHLINE_HARNESS_RUNTIME_FILES_DIVERSION_H_
 
-#include "harness/runtime/models.h"
+#include "harness/runtime/stand_ins.h"
 
 namespace crashline::harness {
 

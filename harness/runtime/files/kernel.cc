@@ -33,15 +33,15 @@ std::string PathOfReal(int descriptor) {
 class SimulatedCaller final : public posix::Caller {
  public:
   [[noreturn]] void Refuse(std::string what) override { Here().Refuse(std::move(what)); }
-  [[noreturn]] void RefuseForLackOfRoom() override { Here().Refuse(kFilesAreFull); }
+  [[noreturn]] void RefuseForLackOfRoom() override { Here().RefuseForLackOfRoom(kFilesAreFull); }
   void* Allocate(size_t bytes) override { return AllocateVolatile(bytes); }
   void WaitForChange(const uint64_t& word) override {
-    Here().scheduler().Block(AddressOf(&word));
-    if (Here().is_logged()) Here().state().NoteInput(Here().state().value());
+    Here().waits.Block(AddressOf(&word));
+    if (Here().is_logged()) Here().NoteWholeStateRead();
   }
   void Flush(uintptr_t address, size_t size) override { FlushAndFence({address, size}); }
   void FlushAllFiles() override {
-    Here().flushes().WriteBack(kSmallFiles.begin, kSmallFiles.bytes, CallPlace());
+    Here().flushes.WriteBack(kSmallFiles.begin, kSmallFiles.bytes, CallPlace());
     FlushAndFence(kFiles);
   }
   char RandomByte() override { return static_cast<char>(Entropy()); }
@@ -51,7 +51,7 @@ class SimulatedCaller final : public posix::Caller {
   }
   void NoteRead(const void* bytes, size_t size) override { BytesAt(bytes, size); }
   void Sync(const std::string& what, absl::FunctionRef<bool()> sync) override {
-    Here().flushes().Sync(CallPlace(), what, sync);
+    Here().persister.Sync(CallPlace(), what, sync);
   }
 
   // Besides the standard ones, these are the descriptors that global constructors opened.
@@ -69,13 +69,13 @@ class SimulatedCaller final : public posix::Caller {
   void Print(absl::string_view bytes) override {
     if (ShowsTargetOutput()) std::fwrite(bytes.data(), 1, bytes.size(), stderr);
   }
-  uint64_t era() const override { return Here().surroundings().era; }
-  bool wants_words() const override { return Here().files().wants_words(); }
+  uint64_t era() const override { return Here().surroundings.era; }
+  bool wants_words() const override { return Here().files.wants_words(); }
 
   void NoteFile(Node file) override { SystemCall::Current().NoteFile(file); }
   void NoteFolder(Node folder) override { SystemCall::Current().NoteFolder(folder); }
   void NoteTruncation() override {
-    if (Here().surroundings().maps_files) Here().NoteMappingPastEnd();
+    if (Here().surroundings.maps_files) Runner::NoteMappingPastEnd();
   }
 };
 
@@ -99,7 +99,7 @@ Node NodeFrom(const posix::Operation& operation) {
 
 posix::Kernel& TheKernel() {
   auto& [caller, real_disk, kernel] = TheKernelParts();
-  shadow::Names& names = Here().files().names();
+  shadow::Names& names = Here().files.names();
   if (!kernel || &kernel->tree().names() != &names)
     kernel.emplace(caller, FileState::Get().kernel, names, real_disk);
   return *kernel;
@@ -123,11 +123,11 @@ Opening* OpeningOf(int descriptor) {
 bool IsHostsOwn(int descriptor) {
   if (descriptor <= STDERR_FILENO || descriptor >= posix::State::kFirstDescriptor) return false;
   // Else the questions would be diverted too.
-  Here().foreign().Leave();
+  Here().foreign.Leave();
   const ErrnoKeeper keeper;
   const bool is_hosts = FileState::Get().kernel.MayBeInherited(descriptor) &&
                         IsOpenForReal(descriptor) && PathOfReal(descriptor).empty();
-  Here().foreign().Resume();
+  Here().foreign.Resume();
   return is_hosts;
 }
 

@@ -5,8 +5,9 @@
 #include <cstddef>
 #include <vector>
 
-#include "harness/runtime/files/file_models.h"
+#include "harness/runtime/files/file_stand_ins.h"
 #include "harness/runtime/files/kernel.h"
+#include "harness/runtime/libc/heap.h"
 
 namespace crashline::harness {
 namespace {
@@ -81,7 +82,7 @@ using Filter = int (*)(const dirent*);
 using Order = int (*)(const dirent**, const dirent**);
 
 int Scan(const char* path, dirent*** result, Filter filter, Order order) {
-  const bool is_foreign = Here().foreign().is_running();
+  const bool is_foreign = Here().foreign.is_running();
   DIR* handle = kSystemCall<List>(path);
   if (handle == nullptr) return -1;
   const Listing listing = *reinterpret_cast<Listing*>(handle);
@@ -118,7 +119,7 @@ bool IsHostsOwn(DIR* listing) {
   return listing != nullptr && !kVolatile.Contains(AddressOf(listing));
 }
 
-Models ListingModels() {
+StandIns ListingStandIns() {
   return Together({WithLargeForms({{"readdir", kSystemCall<Next>}, {"scandir", Scan}}),
                    {{"opendir", kSystemCall<List>},
                     {"fdopendir", kSystemCall<ListOpen>},

@@ -5,8 +5,10 @@
 #include <algorithm>
 #include <cstring>
 
-#include "harness/runtime/files/file_models.h"
+#include "harness/runtime/files/file_stand_ins.h"
 #include "harness/runtime/files/mappings.h"
+#include "harness/runtime/host.h"
+#include "harness/runtime/libc/heap.h"
 #include "shadow_pm/posix/descriptors.h"
 
 namespace crashline::harness {
@@ -48,7 +50,7 @@ void* MapAnonymous(size_t size, int flags) {
 // Uninstrumented code keeps real memory of its own.
 template <typename Result, typename... Arguments>
 std::optional<Result> IfForeign(bool is_its_own, Result if_simulated, Arguments... arguments) {
-  if (Process::current() == nullptr || !Here().foreign().is_running()) return std::nullopt;
+  if (Process::current() == nullptr || !Here().foreign.is_running()) return std::nullopt;
   return is_its_own ? reinterpret_cast<Result (*)(Arguments...)>(DivertedFunction())(arguments...)
                     : if_simulated;
 }
@@ -68,7 +70,7 @@ void* MapFile(int descriptor, size_t size, int protection, int flags, off_t offs
 }
 
 void* Mmap(void* wanted, size_t size, int protection, int flags, int descriptor, off_t offset) {
-  if (Process::current() != nullptr && Here().foreign().is_running() &&
+  if (Process::current() != nullptr && Here().foreign.is_running() &&
       ((flags & MAP_ANONYMOUS) != 0 || IsHostsOwn(descriptor)))
     return reinterpret_cast<decltype(&Mmap)>(DivertedFunction())(wanted, size, protection, flags,
                                                                  descriptor, offset);
@@ -100,14 +102,14 @@ int Munmap(void* address, size_t size) {
 template <typename Visit>
 void ForEachUsedPage(char* address, size_t size, Visit visit) {
   for (char* page = address; page < address + size; page += kPageBytes) {
-    Here().watch().NoteRead(AddressOf(page), kPageBytes);
+    Here().watch.NoteRead(AddressOf(page), kPageBytes);
     if (page[0] != 0 || std::memcmp(page, page + 1, kPageBytes - 1) != 0) visit(page);
   }
 }
 
 void* Mremap(char* address, size_t size, size_t new_size, int flags, void* wanted) {
   const bool is_of_file = kFileLayout.HoldsData(AddressOf(address));
-  if (is_of_file && new_size > size) Here().NoteMappingPastEnd();
+  if (is_of_file && new_size > size) Runner::NoteMappingPastEnd();
   if (const auto result =
           IfForeign<void*>(IsHosts(address), address, address, size, new_size, flags, wanted))
     return *result;
@@ -120,7 +122,7 @@ void* Mremap(char* address, size_t size, size_t new_size, int flags, void* wante
   if (larger == MAP_FAILED) return larger;
   if (kPersistent.Contains(AddressOf(address)))
     Here().Refuse("an mremap that moves persistent memory; allocate and copy instead");
-  Here().accesses().LoadAnywhere(CallPlace());
+  Here().accesses.LoadAnywhere(CallPlace());
   ForEachUsedPage(address, size, [&](const char* page) {
     CopyBytes(larger + (page - address), page, kPageBytes);
   });
@@ -135,10 +137,10 @@ int Madvise(char* address, size_t size, int advice) {
     Here().Refuse("MADV_REMOVE on a file; zero the range and persist it");
   if (IsShared(AddressOf(address)) != (advice == MADV_REMOVE))
     return advice == MADV_REMOVE ? FailWith(EINVAL) : 0;
-  Here().accesses().LoadAnywhere(CallPlace());
+  Here().accesses.LoadAnywhere(CallPlace());
   ForEachUsedPage(address, size, [](char* page) { FillBytes(page, 0, kPageBytes); });
   // Every thread sees the zeros when the call returns.
-  if (Here().is_logged()) Here().memory().DrainOrdered(Here().scheduler().running_id());
+  if (Here().is_logged()) Here().memory.DrainOrdered(Here().threads.running_id());
   return 0;
 }
 
@@ -160,12 +162,12 @@ int Mprotect(void* address, size_t size, int protection) {
 
 char* MapShared(Node file, uint64_t offset, uint64_t size) {
   const Node own = FileTree().Own(file);
-  if (offset >= shadow::FileLayout::CapacityOf(own)) Here().Refuse(kFilesAreFull);
+  if (offset >= shadow::FileLayout::CapacityOf(own)) Here().RefuseForLackOfRoom(kFilesAreFull);
   posix::AddUse(TheKernel(), own, 1);
   NoteAreaInUse(own <= shadow::FileLayout::kLargeFiles ? kFiles : kSmallFiles);
-  Here().files().NoteMapping(own, FileTree().ShortPathOf(own));
-  Here().surroundings().maps_files = true;
-  if (offset + size > WholePages(FileTree().SizeOf(own))) Here().NoteMappingPastEnd();
+  Here().files.NoteMapping(own, FileTree().ShortPathOf(own));
+  Here().surroundings.maps_files = true;
+  if (offset + size > WholePages(FileTree().SizeOf(own))) Runner::NoteMappingPastEnd();
   return reinterpret_cast<char*>(kFileLayout.DataOf(own) + offset);
 }
 
@@ -185,11 +187,11 @@ char* MapPrivately(Node file, uint64_t offset, uint64_t size) {
   return copy;
 }
 
-Models MappingModels() {
-  return {{"mmap", Mmap, CalleeKind::kHeapModel},
-          {"mmap64", Mmap, CalleeKind::kHeapModel},
-          {"munmap", Munmap, CalleeKind::kHeapModel},
-          {"mprotect", Mprotect, CalleeKind::kHeapModel},
+StandIns MappingStandIns() {
+  return {{"mmap", Mmap, CalleeKind::kHeapStandIn},
+          {"mmap64", Mmap, CalleeKind::kHeapStandIn},
+          {"munmap", Munmap, CalleeKind::kHeapStandIn},
+          {"mprotect", Mprotect, CalleeKind::kHeapStandIn},
           {"mremap", Mremap},
           {"madvise", Madvise},
           {"posix_madvise", PosixMadvise},

@@ -4,7 +4,7 @@
 
 #include <string>
 
-#include "harness/runtime/files/file_models.h"
+#include "harness/runtime/files/file_stand_ins.h"
 #include "harness/runtime/files/kernel.h"
 
 namespace crashline::harness {
@@ -76,7 +76,7 @@ char* NewWorkingPath() { return WorkingPath(nullptr, 0); }
 
 }  // namespace
 
-Models NameModels() {
+StandIns NameStandIns() {
   return {{"mkdir", kSystemCall<MakeFolder>},
           {"mkdirat", kSystemCall<MakeFolderAt>},
           {"symlink", kSystemCall<Symlink>},

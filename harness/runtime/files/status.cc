@@ -10,7 +10,7 @@
 
 #include <climits>
 
-#include "harness/runtime/files/file_models.h"
+#include "harness/runtime/files/file_stand_ins.h"
 #include "harness/runtime/files/kernel.h"
 
 namespace crashline::harness {
@@ -136,7 +136,7 @@ int64_t LimitOfOpen(int descriptor, int name) { return LimitOf(Subject::Open(des
 
 }  // namespace
 
-Models StatusModels() {
+StandIns StatusStandIns() {
   return Together({WithLargeForms({{"stat", kSystemCall<Stat>},
                                    {"lstat", kSystemCall<StatLink>},
                                    {"fstat", kSystemCall<StatOpen>},

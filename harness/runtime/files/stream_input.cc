@@ -2,9 +2,10 @@
 
 #include <cstdarg>
 
-#include "harness/runtime/files/file_models.h"
+#include "harness/runtime/files/file_stand_ins.h"
 #include "harness/runtime/files/streams.h"
 #include "harness/runtime/libc/formats.h"
+#include "harness/runtime/libc/heap.h"
 #include "harness/runtime/libc/variadic.h"
 #include "shadow_pm/posix/transfers.h"
 
@@ -150,14 +151,14 @@ int ScanStream(FILE* file, const char* format, va_list arguments) {
 
 // Not through a stub, which would lead back here.
 int Vfscanf(FILE* file, const char* format, va_list arguments) {
-  const bool is_hosts = Here().foreign().is_running() && IsHostsOwn(file);
+  const bool is_hosts = Here().foreign.is_running() && IsHostsOwn(file);
   const SystemCall call;
   return is_hosts ? std::vfscanf(file, format, arguments) : ScanStream(file, format, arguments);
 }
 
 }  // namespace
 
-Models StreamInputModels() {
+StandIns StreamInputStandIns() {
   return Together({WithForms("_unlocked", {{"fread", kSystemCall<ReadItems>},
                                            {"fgetc", kSystemCall<GetLetter>},
                                            {"getc", kSystemCall<GetLetter>},

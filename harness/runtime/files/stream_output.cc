@@ -6,7 +6,7 @@
 #include <map>
 
 #include "absl/strings/ascii.h"
-#include "harness/runtime/files/file_models.h"
+#include "harness/runtime/files/file_stand_ins.h"
 #include "harness/runtime/files/streams.h"
 #include "harness/runtime/libc/formats.h"
 #include "harness/runtime/libc/variadic.h"
@@ -19,7 +19,7 @@ constexpr size_t kMostWideLetters = 1 << 14;
 // `make_text` runs within the step, so it may return a view of memory that threads share.
 template <typename MakeText>
 bool Emit(FILE* file, MakeText make_text) {
-  const bool is_foreign = Here().foreign().is_running();
+  const bool is_foreign = Here().foreign.is_running();
   const bool is_standard = IsStandardOutput(file);
   if (is_standard && !ShowsTargetOutput()) return true;
   if (!is_standard && !(is_foreign && IsHostsOwn(file))) {
@@ -29,10 +29,10 @@ bool Emit(FILE* file, MakeText make_text) {
     return Write(stream, BytesAt(text.data(), text.size()));
   }
   // Else the real function would lead back here.
-  if (is_foreign) Here().foreign().Leave();
+  if (is_foreign) Here().foreign.Leave();
   const absl::string_view text = make_text();
   const bool is_written = std::fwrite(text.data(), 1, text.size(), file) == text.size();
-  if (is_foreign) Here().foreign().Resume();
+  if (is_foreign) Here().foreign.Resume();
   return is_written;
 }
 
@@ -45,7 +45,7 @@ absl::string_view Format(const char* format, va_list arguments) {
 }
 
 int Vfprintf(FILE* file, const char* format, va_list arguments) {
-  if (!IsStandardOutput(file) && !Here().foreign().is_running()) NoteFormatReads(format, arguments);
+  if (!IsStandardOutput(file) && !Here().foreign.is_running()) NoteFormatReads(format, arguments);
   const int length = Measure(format, arguments);
   return Emit(file, [&] { return Format(format, arguments); }) ? length : -1;
 }
@@ -53,7 +53,7 @@ int Vfprintf(FILE* file, const char* format, va_list arguments) {
 int Vprintf(const char* format, va_list arguments) { return Vfprintf(stdout, format, arguments); }
 
 int Vdprintf(int descriptor, const char* format, va_list arguments) {
-  const bool is_foreign = Here().foreign().is_running();
+  const bool is_foreign = Here().foreign.is_running();
   const bool is_hosts = is_foreign && IsHostsOwn(descriptor);
   if (!is_foreign) NoteFormatReads(format, arguments);
   const SystemCall call;
@@ -126,7 +126,7 @@ void Echo(Node file, absl::string_view text) {
   }
 }
 
-Models OutputModels() {
+StandIns OutputStandIns() {
   return Together({WithForms("_unlocked", {{"fwrite", WriteItems},
                                            {"fputs", PutText},
                                            {"fputc", PutLetter},

@@ -3,7 +3,7 @@
 #include <unistd.h>
 
 #include "absl/strings/match.h"
-#include "harness/runtime/files/file_models.h"
+#include "harness/runtime/files/file_stand_ins.h"
 
 namespace crashline::harness {
 namespace {
@@ -71,18 +71,18 @@ Stream& AnyStreamOf(FILE* file) {
 }
 
 bool IsHeldByOther(const Stream& stream) {
-  return stream.holder != 0 && stream.holder != Here().scheduler().running_id() + 1;
+  return stream.holder != 0 && stream.holder != Here().threads.running_id() + 1;
 }
 
 void SetBuffered(Stream& stream, size_t bytes) {
   Put(stream.buffered, bytes);
-  if (!Here().is_observed() || !Here().files().wants_words()) return;
+  if (!Here().is_observed() || !Here().files.wants_words()) return;
   const ErrnoKeeper keeper;
   const Opening* opening = stream.opening();
   const std::string name = opening == nullptr ? "" : FileTree().WordFor(opening->node);
   Here().Notify({.kind = Event::Kind::kBuffered,
                  .size = static_cast<uint32_t>(bytes),
-                 .place = Here().scheduler().running().UserPlace(CallPlace()),
+                 .place = Here().threads.running().UserPlace(CallPlace()),
                  .address = AddressOf(&stream),
                  .text = name.c_str()});
 }
@@ -217,7 +217,7 @@ int DescriptorOfStream(FILE* file) {
 
 void Hold(FILE* file) {
   Stream& stream = StreamOf(file);
-  Put(stream.holder, Here().scheduler().running_id() + 1);
+  Put(stream.holder, Here().threads.running_id() + 1);
   Put(stream.holds, stream.holds + 1);
 }
 int TryToHold(FILE* file) { return IsHeldByOther(AnyStreamOf(file)) ? EBUSY : (Hold(file), 0); }
@@ -232,7 +232,7 @@ void LetGo(FILE* file) {
 bool IsHostsOwn(FILE* stream) {
   const ErrnoKeeper keeper;
   if (stream == nullptr || kVolatile.Contains(AddressOf(stream))) return false;
-  return stream->_fileno < 0 || (Here().foreign().is_running() && IsHostsOwn(stream->_fileno));
+  return stream->_fileno < 0 || (Here().foreign.is_running() && IsHostsOwn(stream->_fileno));
 }
 
 bool IsStandardOutput(FILE* stream) {
@@ -247,7 +247,7 @@ Stream& StreamOf(FILE* file) {
   // As the real functions would.
   if (file == nullptr) static_cast<void>(*reinterpret_cast<volatile const char*>(file));
   Stream& stream = AnyStreamOf(file);
-  while (IsHeldByOther(stream)) Here().scheduler().Block(AddressOf(&stream.holder));
+  while (IsHeldByOther(stream)) Here().waits.Block(AddressOf(&stream.holder));
   return stream;
 }
 
@@ -281,7 +281,7 @@ bool Flush(Stream& stream) {
   return WriteThrough(stream, {stream.buffer, bytes});
 }
 
-Models StreamModels() {
+StandIns StreamStandIns() {
   return Together({WithLargeForms({{"fopen", kSystemCall<OpenStream>},
                                    {"freopen", kSystemCall<Reopen>},
                                    {"fseeko", kSystemCall<SeekStream>},

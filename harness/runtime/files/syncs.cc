@@ -8,9 +8,9 @@
 
 #include <optional>
 
-#include "harness/runtime/files/file_models.h"
+#include "harness/runtime/files/file_stand_ins.h"
 #include "harness/runtime/files/kernel.h"
-#include "harness/runtime/libpmem/persist.h"
+#include "harness/runtime/lines.h"
 
 namespace crashline::harness {
 namespace {
@@ -30,7 +30,7 @@ int Fsync(int descriptor) {
   const Opening* opening = posix::State::IsDescriptor(descriptor)
                                ? FileState::Get().kernel.descriptors[descriptor].opening
                                : nullptr;
-  if (Here().files().storage().data_needs_sync() || Here().foreign().is_running() ||
+  if (Here().files.storage().data_needs_sync() || Here().foreign.is_running() ||
       opening == nullptr || !FileLayout::IsFile(opening->node) || (opening->flags & O_PATH) != 0)
     return kSystemCall<SyncOpen>(descriptor);
   const Node file = opening->node;
@@ -57,7 +57,7 @@ int StartWriting(int descriptor, off_t offset, off_t size, unsigned flags) {
 }
 
 int Msync(void* address, size_t size, int flags) {
-  if (Process::current() != nullptr && Here().foreign().is_running() &&
+  if (Process::current() != nullptr && Here().foreign.is_running() &&
       !kPersistent.Contains(AddressOf(address)) && !kVolatile.Contains(AddressOf(address)))
     return reinterpret_cast<decltype(&Msync)>(DivertedFunction())(address, size, flags);
   if (AddressOf(address) % kPageBytes != 0 ||
@@ -70,8 +70,8 @@ int Msync(void* address, size_t size, int flags) {
 }  // namespace
 
 void FlushAndFence(Area area) {
-  FunctionsFor(PMEM2_GRANULARITY_CACHE_LINE)
-      .persist(reinterpret_cast<const void*>(area.begin), area.bytes);
+  FlushLines(reinterpret_cast<const void*>(area.begin), area.bytes);
+  DrainLines();
 }
 
 int SyncPages(const void* address, size_t size) {
@@ -81,19 +81,19 @@ int SyncPages(const void* address, size_t size) {
   const uint64_t offset = file == kNoNode ? 0 : pages.begin - kFileLayout.DataOf(file);
   // A mapping may be far longer than its file, and reach over others.
   if (file != kNoNode) pages.bytes = std::min(pages.bytes, FileLayout::CapacityOf(file) - offset);
-  const bool needs_sync = Here().files().NeedsSync(pages.begin);
+  const bool needs_sync = Here().files.NeedsSync(pages.begin);
   std::optional<SystemCall> call;
-  if (needs_sync || Here().foreign().is_running()) call.emplace();
+  if (needs_sync || Here().foreign.is_running()) call.emplace();
   if (!needs_sync) return FlushAndFence(pages), 0;
   return size == 0 ? 0 : CallKernel(posix::SyncPages{file, offset, pages.bytes});
 }
 
-Models SyncModels() {
-  return {{"fsync", Fsync, CalleeKind::kFlushModel},
-          {"fdatasync", Fsync, CalleeKind::kFlushModel},
-          {"sync", Sync, CalleeKind::kFlushModel},
-          {"syncfs", SyncFileSystem, CalleeKind::kFlushModel},
-          {"msync", Msync, CalleeKind::kFlushModel},
+StandIns SyncStandIns() {
+  return {{"fsync", Fsync, CalleeKind::kFlushStandIn},
+          {"fdatasync", Fsync, CalleeKind::kFlushStandIn},
+          {"sync", Sync, CalleeKind::kFlushStandIn},
+          {"syncfs", SyncFileSystem, CalleeKind::kFlushStandIn},
+          {"msync", Msync, CalleeKind::kFlushStandIn},
           {"sync_file_range", kSystemCall<StartWriting>}};
 }
 

@@ -4,6 +4,7 @@
 #include <cstring>
 
 #include "harness/runtime/files/kernel.h"
+#include "harness/runtime/libc/heap.h"
 #include "harness/scenario/names.h"
 
 namespace crashline::harness {
@@ -13,44 +14,44 @@ constexpr int64_t kStepsOfCall = 16;
 
 }  // namespace
 
-SystemCall::SystemCall() : is_foreign_(Here().foreign().is_running()) {
-  if (is_foreign_) Here().foreign().Leave();
+SystemCall::SystemCall() : is_foreign_(Here().foreign.is_running()) {
+  if (is_foreign_) Here().foreign.Leave();
   TakeStep();
-  Here().scheduler().running().system_call = this;
-  Here().files().BeginCall();
+  Here().threads.running().system_call = this;
+  Here().files.BeginCall();
 }
 
 SystemCall::~SystemCall() {
-  Here().files().changes().CloseLedger();
-  if (Here().is_logged() && Here().flushes().inserter().has_any()) {
+  Here().files.changes().CloseLedger();
+  if (Here().is_logged() && Here().inserter.has_any()) {
     SyncIfInserted(Insertion::Action::kFlush, file_);
     for (const Node folder : folders_) SyncIfInserted(Insertion::Action::kSyncFolder, folder);
   }
   if (!is_foreign_) return;
   const ErrnoKeeper keeper;
-  Here().foreign().Resume();
+  Here().foreign.Resume();
 }
 
 // Uninstrumented code runs as one step, whatever it calls.
 void SystemCall::TakeStep() const {
   Process& process = Here();
   if (!is_foreign_) {
-    process.scheduler().Spend(kStepsOfCall);
-    process.scheduler().Await(Step::Kind::kFence, CallPlace());
+    process.budget.Spend(kStepsOfCall);
+    process.scheduler.Await(Step::Kind::kFence, CallPlace());
   }
   if (!process.is_logged()) return;
-  process.memory().DrainAll(process.scheduler().running_id());
-  process.state().NoteInput(process.state().value());
+  process.memory.DrainAll(process.threads.running_id());
+  process.NoteWholeStateRead();
 }
 
 // Each sync is a step of its own, as it would be in the source.
 void SystemCall::SyncIfInserted(Insertion::Action action, Node node) const {
-  const Place* site = Here().flushes().inserter().SyncAfter(CallPlace(), action);
+  const Place* site = Here().inserter.SyncAfter(CallPlace(), action);
   if (site == nullptr || node == kNoNode) return;
   TakeStep();
-  const Place* outer = std::exchange(Here().scheduler().running().site, site);
+  const Place* outer = std::exchange(Here().threads.running().site, site);
   CallKernel(posix::SyncNode{node});
-  Here().scheduler().running().site = outer;
+  Here().threads.running().site = outer;
 }
 
 void PutBytes(void* to, const void* bytes, size_t size) {
@@ -60,11 +61,11 @@ void PutBytes(void* to, const void* bytes, size_t size) {
     std::memcpy(to, bytes, size);
     return;
   }
-  Here().accesses().Write(AddressOf(to), bytes, size, CallPlace(), WriteKind::kLocked);
+  Here().accesses.Write(AddressOf(to), bytes, size, CallPlace(), WriteKind::kLocked);
 }
 
 absl::string_view BytesAt(const void* bytes, size_t size) {
-  Here().accesses().LoadInStep(AddressOf(bytes), size, CallPlace());
+  Here().accesses.LoadInStep(AddressOf(bytes), size, CallPlace());
   return {static_cast<const char*>(bytes), size};
 }
 

@@ -28,7 +28,7 @@ class SystemCall {
   ~SystemCall();
 
   static SystemCall& Current() {
-    return *static_cast<SystemCall*>(Here().scheduler().running().system_call);
+    return *static_cast<SystemCall*>(Here().threads.running().system_call);
   }
   bool is_foreign() const { return is_foreign_; }
 
@@ -36,7 +36,7 @@ class SystemCall {
   void NoteFile(Node file) { file_ = file; }
   void NoteFolder(Node folder) { folders_ = {folder, folders_[0]}; }
   static bool IsFollowedBySync() {
-    return Here().flushes().inserter().SyncAfter(CallPlace(), Insertion::Action::kFlush) != nullptr;
+    return Here().inserter.SyncAfter(CallPlace(), Insertion::Action::kFlush) != nullptr;
   }
 
  private:
@@ -59,7 +59,7 @@ struct SystemCallOf;
 template <typename Result, typename... Parameters, Result (*kFunction)(Parameters...)>
 struct SystemCallOf<kFunction> {
   static Result Call(Parameters... arguments) {
-    if (Here().foreign().is_running() &&
+    if (Here().foreign.is_running() &&
         GoesToHost(std::index_sequence_for<Parameters...>(), arguments...))
       return reinterpret_cast<decltype(kFunction)>(DivertedFunction())(arguments...);
     const SystemCall call;

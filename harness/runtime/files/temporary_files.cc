@@ -5,7 +5,7 @@
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/strip.h"
-#include "harness/runtime/files/file_models.h"
+#include "harness/runtime/files/file_stand_ins.h"
 #include "harness/runtime/files/streams.h"
 
 namespace crashline::harness {
@@ -25,7 +25,7 @@ bool PickName(char* pattern, int suffix_length) {
   uint64_t& count = FileState::Get().temporary_names;
   do {
     Put(count, count + 1);
-    uint64_t number = Mix(count, Here().surroundings().era);
+    uint64_t number = Mix(count, Here().surroundings.era);
     for (size_t index = 0; index < kBlanks.size(); ++index, number /= kLetters.size())
       Put(pattern[text.size() + index], kLetters[number % kLetters.size()]);
   } while (TheKernel().Run(posix::Find{{{AT_FDCWD, pattern}, AT_SYMLINK_NOFOLLOW}}).ok());
@@ -74,7 +74,7 @@ int UnlinkShared(const char* name) {
 
 }  // namespace
 
-Models TemporaryFileModels() {
+StandIns TemporaryFileStandIns() {
   return Together({WithLargeForms({{"mkstemp", kSystemCall<MakeFile>},
                                    {"mkostemp", kSystemCall<MakeFileWithFlags>},
                                    {"mkstemps", kSystemCall<MakeFileWithSuffix>},

@@ -6,7 +6,7 @@
 #include <string>
 
 #include "absl/strings/match.h"
-#include "harness/runtime/files/file_models.h"
+#include "harness/runtime/files/file_stand_ins.h"
 #include "harness/runtime/files/streams.h"
 #include "shadow_pm/posix/transfers.h"
 
@@ -97,7 +97,7 @@ int AllocatePortably(int descriptor, off_t offset, off_t size) {
 
 }  // namespace
 
-Models TransferModels() {
+StandIns TransferStandIns() {
   return Together({WithLargeForms({{"pread", kSystemCall<Reads::OneAt>},
                                    {"pwrite", kSystemCall<Writes::OneAt>},
                                    {"preadv", kSystemCall<Reads::VectorsAt>},

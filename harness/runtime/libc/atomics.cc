@@ -22,10 +22,10 @@ Bytes Fetch(const void* from, size_t size) {
 // Stores `desired` unless `expected` is given and differs. Returns the old bytes.
 Bytes Swap(size_t size, void* object, const Bytes* expected, const Bytes& desired) {
   Bytes old = {};
-  Here().accesses().BeforeWrite(AddressOf(object), size, WriteKind::kLocked, CallPlace());
+  Here().accesses.BeforeWrite(AddressOf(object), size, WriteKind::kLocked, CallPlace());
   std::memcpy(old.data(), object, size);
   if (expected == nullptr || *expected == old) std::memcpy(object, desired.data(), size);
-  Here().accesses().AfterWrite();
+  Here().accesses.AfterWrite();
   return old;
 }
 
@@ -36,8 +36,8 @@ bool FitsBlock(size_t size, const void* object, size_t block) {
 void AtomicLoad(size_t size, const void* object, void* result) {
   Bytes bytes = Fetch(result, size);
   // The library loads anything else under a mutex.
-  if (!FitsBlock(size, object, 2 * kWordBytes)) Here().flushes().Lock(CallPlace());
-  Here().accesses().Load(AddressOf(object), size, CallPlace());
+  if (!FitsBlock(size, object, 2 * kWordBytes)) Here().flushes.Lock(CallPlace());
+  Here().accesses.Load(AddressOf(object), size, CallPlace());
   std::memcpy(bytes.data(), object, size);
   CopyBytes(result, bytes.data(), size);
 }
@@ -65,17 +65,17 @@ struct Sized {
   template <typename Change>
   static T Update(void* object, Change change) {
     T old = 0;
-    Here().accesses().BeforeWrite(AddressOf(object), sizeof(T), WriteKind::kLocked, CallPlace());
+    Here().accesses.BeforeWrite(AddressOf(object), sizeof(T), WriteKind::kLocked, CallPlace());
     std::memcpy(&old, object, sizeof(T));
     const auto changed = static_cast<T>(change(old));
     std::memcpy(object, &changed, sizeof(T));
-    Here().accesses().AfterWrite();
+    Here().accesses.AfterWrite();
     return old;
   }
 
   static T Load(const void* object) {
     T value = 0;
-    Here().accesses().Load(AddressOf(object), sizeof(T), CallPlace());
+    Here().accesses.Load(AddressOf(object), sizeof(T), CallPlace());
     std::memcpy(&value, object, sizeof(T));
     return value;
   }
@@ -106,7 +106,7 @@ struct Nand {
 
 bool TestAndSet(void* flag) { return Sized<uint8_t>::Exchange(flag, 1) != 0; }
 void ClearFlag(void* flag) { Sized<uint8_t>::Exchange(flag, 0); }
-void ThreadFence() { Here().flushes().Lock(CallPlace()); }
+void ThreadFence() { Here().flushes.Lock(CallPlace()); }
 
 // NOLINTBEGIN(bugprone-macro-parentheses): the arguments are not expressions.
 #define OPERATION_MODELS(size, T, name, Operation)                    \
@@ -115,7 +115,7 @@ void ThreadFence() { Here().flushes().Lock(CallPlace()); }
   }
 
 #define SIZED_MODELS(size, T)                                                                     \
-  Models {                                                                                        \
+  StandIns {                                                                                      \
     {"__atomic_load_" size, Sized<T>::Load}, {"__atomic_store_" size, Sized<T>::Exchange},        \
         {"__atomic_exchange_" size, Sized<T>::Exchange},                                          \
         {"__atomic_compare_exchange_" size, Sized<T>::CompareExchange},                           \
@@ -130,7 +130,7 @@ void ThreadFence() { Here().flushes().Lock(CallPlace()); }
 
 }  // namespace
 
-Models AtomicModels() {
+StandIns AtomicStandIns() {
   return Together({{{"__atomic_load", AtomicLoad},
                     {"__atomic_store", AtomicStore},
                     {"__atomic_exchange", AtomicExchange},

@@ -10,6 +10,8 @@
 namespace crashline::harness {
 namespace {
 
+constexpr char kPoolIsFull[] = "a Pool::Allocate that finds the pool full; raise --pool-size";
+
 using Block = HeapBlocks::Block;
 using List = HeapBlocks::List;
 
@@ -26,15 +28,15 @@ uint64_t ReadNote(uintptr_t block) {
 }
 
 void WriteNote(uintptr_t block, uint64_t note) {
-  Here().volatile_memory().Remember(NoteOf(block), kWordBytes);
+  Here().volatile_memory.Remember(NoteOf(block), kWordBytes);
   shadow::Poke(NoteOf(block), kWordBytes, note);
 }
 
 void WriteDurably(const void* word, uint64_t value) {
-  Here().accesses().WriteMetadata(AddressOf(word), value);
+  Here().accesses.WriteMetadata(AddressOf(word), value);
 }
 
-const Place* UsersCall() { return Here().scheduler().running().UserPlace(CallPlace()); }
+const Place* UsersCall() { return Here().threads.running().UserPlace(CallPlace()); }
 
 // Returns 0 if the area is full.
 uintptr_t AllocatePacked(Area area, uint64_t* used, size_t bytes, size_t alignment,
@@ -42,29 +44,29 @@ uintptr_t AllocatePacked(Area area, uint64_t* used, size_t bytes, size_t alignme
   const uint64_t start = (Load(used) + alignment - 1) / alignment * alignment;
   if (bytes > area.bytes || start > area.bytes - bytes) return 0;
   WriteDurably(used, start + std::max<size_t>(bytes, 1));
-  Here().heap().NoteUnlisted({area.begin + start, bytes, place, nullptr});
+  Here().heap.NoteUnlisted({area.begin + start, bytes, place, nullptr});
   return area.begin + start;
 }
 
 bool IsListed(uintptr_t block) {
-  return kPersistentHeap.Contains(block) && !Here().heap().is_packed();
+  return kPersistentHeap.Contains(block) && !Here().heap.is_packed();
 }
 
 [[noreturn]] void HaltAtSecondFree(absl::string_view block, uintptr_t address) {
-  Here().scheduler().Halt(Stop::Kind::kDoubleFree, absl::StrCat("a double free, of ", block),
-                          address);
+  Here().scheduler.Halt(Stop::Kind::kDoubleFree, absl::StrCat("a double free, of ", block),
+                        address);
 }
 
 Block& ListedBlockAt(uintptr_t address) {
-  Block* block = Here().heap().Find(address);
+  Block* block = Here().heap.Find(address);
   if (block == nullptr || block->begin != address) {
-    Here().scheduler().Halt(Stop::Kind::kAbort,
-                            block == nullptr
-                                ? absl::StrCat("an invalid free, of ", DescribeAddress(address),
-                                               ", which is in no block")
-                                : absl::StrCat("an invalid free, of byte ", address - block->begin,
-                                               " of ", block->Describe()),
-                            address);
+    Here().scheduler.Halt(Stop::Kind::kAbort,
+                          block == nullptr
+                              ? absl::StrCat("an invalid free, of ", DescribeAddress(address),
+                                             ", which is in no block")
+                              : absl::StrCat("an invalid free, of byte ", address - block->begin,
+                                             " of ", block->Describe()),
+                          address);
   }
   if (block->freed_at != nullptr) HaltAtSecondFree(block->Describe(), address);
   return *block;
@@ -72,12 +74,12 @@ Block& ListedBlockAt(uintptr_t address) {
 
 void FreeListedBlock(uintptr_t address) {
   Process& process = Here();
-  process.scheduler().Spend(1);
+  process.budget.Spend(1);
   if (process.is_logged()) {
     // An allocator's own stores and flushes would follow the thread's earlier ones. They
     // need not complete a clwb.
-    process.scheduler().Await(Step::Kind::kFence, CallPlace());
-    process.memory().DrainOrdered(process.scheduler().running_id());
+    process.scheduler.Await(Step::Kind::kFence, CallPlace());
+    process.memory.DrainOrdered(process.threads.running_id());
   }
   const Block& block = ListedBlockAt(address);
   process.Notify({.kind = Event::Kind::kFree,
@@ -85,14 +87,14 @@ void FreeListedBlock(uintptr_t address) {
                   .place = UsersCall(),
                   .address = address});
   WriteDurably(&block.freed_at, AddressOf(UsersCall()));
-  process.heap().NoteFree(block);
+  process.heap.NoteFree(block);
 }
 
 }  // namespace
 
 uintptr_t NewPersistentBlock(size_t bytes, size_t alignment) {
   NoteAreaInUse(kPersistentHeap);
-  HeapBlocks& heap = Here().heap();
+  HeapBlocks& heap = Here().heap;
   if (heap.is_packed())
     return AllocatePacked(kPersistentHeap, &Metadata::Get().heap_used, bytes, alignment,
                           UsersCall());
@@ -116,7 +118,7 @@ uintptr_t NewVolatileBlock(size_t bytes, size_t alignment) {
 }
 
 void FreeBlock(uintptr_t block) {
-  if (Here().options().ignores_frees) return;
+  if (Here().options.ignores_frees) return;
   if (IsListed(block)) return FreeListedBlock(block);
   if (SizeOfBlock(block)) WriteNote(block, kFreed | AddressOf(UsersCall()));
 }
@@ -135,12 +137,12 @@ std::optional<size_t> SizeOfBlock(uintptr_t block) {
 extern "C" {
 
 void* crashline_rt_allocate(size_t bytes) {
-  const uint64_t size = Here().options().pool_size;
+  const uint64_t size = Here().options.pool_size;
   const Area blocks = {kPool.begin + Pool::kBlocksOffset,
                        size - std::min(size, Pool::kBlocksOffset)};
   const uintptr_t block = AllocatePacked(blocks, &Metadata::Get().pool_used, bytes, kLineBytes,
-                                         Here().scheduler().running().caller);
-  if (block == 0) Here().Refuse(kPoolIsFull);
+                                         Here().threads.running().caller);
+  if (block == 0) Here().RefuseForLackOfRoom(kPoolIsFull);
   return reinterpret_cast<void*>(block);
 }
 

@@ -57,7 +57,7 @@ int InitCondition(pthread_cond_t* condition) { return ResultOf(ConditionInit(con
 
 }  // namespace
 
-Models C11ThreadModels() {
+StandIns C11ThreadStandIns() {
   return {Everywhere("thrd_create", Create),
           Everywhere("thrd_join", Join),
           {"thrd_detach", Translated<DetachThread>::Call},

@@ -58,16 +58,16 @@ Kind KindOfClock(clockid_t clock) {
 uint64_t UptimeAtStart(int era) { return era < 0 ? kSecond : 3600 * kSecond / (era + 1); }
 
 uint64_t Reading(Kind kind) {
-  const Process::Surroundings& world = World();
+  const Surroundings& world = World();
   if (kind == Kind::kProcessor) return world.busy;
   return world.elapsed + (kind == Kind::kWall ? world.began : UptimeAtStart(world.era));
 }
 
 uint64_t Now(Kind kind) {
-  Process::Surroundings& world = World();
+  Surroundings& world = World();
   world.busy += kTick;
   world.elapsed += kTick;
-  if (Process::current() != nullptr) Here().scheduler().NoteTime(world.elapsed);
+  if (Process::current() != nullptr) ExpireWaits(Here().threads, world.elapsed);
   const uint64_t now = Reading(kind);
   NoteInput(now);
   return now;
@@ -167,7 +167,7 @@ Deadline DeadlineAfter(const timespec& span) {
 void AdvanceClockTo(Deadline deadline) {
   uint64_t& elapsed = World().elapsed;
   elapsed = std::max(elapsed, std::min<uint64_t>(deadline.at, kLifetimeSeconds * kSecond));
-  Here().scheduler().NoteTime(elapsed);
+  ExpireWaits(Here().threads, elapsed);
 }
 
 int ClockGettime(clockid_t clock, timespec* result) {
@@ -177,7 +177,7 @@ int ClockGettime(clockid_t clock, timespec* result) {
   return 0;
 }
 
-Models ClockModels() {
+StandIns ClockStandIns() {
   return {
       Everywhere("clock_gettime", ClockGettime),
       Everywhere("timespec_get", TimespecGet),

@@ -6,7 +6,7 @@
 #include <cstdint>
 #include <ctime>
 
-#include "harness/process/scheduler.h"
+#include "harness/process/threads/timeouts.h"
 
 namespace crashline::harness {
 

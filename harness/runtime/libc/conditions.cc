@@ -14,12 +14,12 @@ namespace {
 constexpr unsigned kIsMonotonic = 2;
 
 int Wait(pthread_cond_t* condition, pthread_mutex_t* mutex, Deadline deadline) {
-  Scheduler& scheduler = Here().scheduler();
+  Waits& waits = Here().waits;
   uint32_t* waiters = StateOf(condition);
   Update(waiters, Increment);
-  scheduler.Enqueue(AddressOf(condition), UINT32_MAX);
+  waits.Enqueue(AddressOf(condition), UINT32_MAX);
   const int error = MutexUnlock(mutex);
-  const bool was_woken = scheduler.SleepInQueue(error == 0 ? deadline : DeadlineAfter({}));
+  const bool was_woken = waits.SleepInQueue(error == 0 ? deadline : DeadlineAfter({}));
   Update(waiters, Decrement);
   if (error != 0) return error;
   if (!was_woken) AdvanceClockTo(deadline);
@@ -32,7 +32,7 @@ int Wake(pthread_cond_t* condition, int most) {
   uint32_t* waiters = StateOf(condition);
   if (Load(waiters) == 0) return 0;
   LockedLoad(waiters);
-  Here().scheduler().WakeQueue(AddressOf(condition), most, UINT32_MAX);
+  Here().waits.WakeQueue(AddressOf(condition), most, UINT32_MAX);
   return 0;
 }
 
@@ -62,7 +62,7 @@ int ConditionInit(pthread_cond_t* condition, const pthread_condattr_t* attribute
 // Those that were woken may not have left yet.
 int ConditionDestroy(pthread_cond_t* condition) {
   uint32_t* waiters = StateOf(condition);
-  while (LockedLoad(waiters) != 0) Here().scheduler().Block(AddressOf(waiters));
+  while (LockedLoad(waiters) != 0) Here().waits.Block(AddressOf(waiters));
   return 0;
 }
 
@@ -79,7 +79,7 @@ int ConditionTimedWait(pthread_cond_t* condition, pthread_mutex_t* mutex, const 
 int ConditionSignal(pthread_cond_t* condition) { return Wake(condition, 1); }
 int ConditionBroadcast(pthread_cond_t* condition) { return Wake(condition, INT_MAX); }
 
-Models ConditionModels() {
+StandIns ConditionStandIns() {
   return {{"pthread_cond_init", ConditionInit},
           {"pthread_cond_destroy", ConditionDestroy},
           {"pthread_cond_wait", ConditionWait},

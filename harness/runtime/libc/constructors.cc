@@ -10,14 +10,14 @@ absl::Status TakeOverFromConstructors() {
       "std::thread) and does not join; start it in Create and Recover");
 }
 
-Process::Surroundings& World() {
+Surroundings& World() {
   // Its clocks read earlier than those of any era.
-  static Process::Surroundings before_any_era = {.era = -1, .began = 3'600'000'000'000};
-  return Process::current() != nullptr ? Here().surroundings() : before_any_era;
+  static Surroundings before_any_era = {{.began = 3'600'000'000'000, .era = -1}, {}};
+  return Process::current() != nullptr ? Here().surroundings : before_any_era;
 }
 
 void NoteInput(uint64_t value) {
-  if (Process::current() != nullptr) Here().state().NoteInput(value);
+  if (Process::current() != nullptr) Here().traces.NoteInput(value);
 }
 
 }  // namespace crashline::harness

@@ -7,7 +7,8 @@
 #include <type_traits>
 
 #include "absl/status/status.h"
-#include "harness/runtime/models.h"
+#include "harness/runtime/host.h"
+#include "harness/runtime/stand_ins.h"
 #include "harness/runtime/support.h"
 
 namespace crashline::harness {
@@ -22,15 +23,15 @@ int NativeThreads();
 
 // A model that is called outside a simulation as well.
 template <typename Function>
-Model Everywhere(const char* name, Function* function) {
-  return {name, function, CalleeKind::kHeapModel};
+StandIn Everywhere(const char* name, Function* function) {
+  return {name, function, CalleeKind::kHeapStandIn};
 }
 
 // Whether a call of such a model should go to the library instead.
 inline bool RunsOnHost() { return Process::current() == nullptr && !IsInStaticConstructor(); }
 
 // These work in a simulation and in a static constructor.
-Process::Surroundings& World();
+Surroundings& World();
 void NoteInput(uint64_t value);
 template <typename T>
 void Put(T* address, const std::type_identity_t<T>& value) {

@@ -57,7 +57,7 @@ char* Getenv(const char* name) {
   return std::getenv(name);
 }
 
-Models EnvironmentModels() {
+StandIns EnvironmentStandIns() {
   return {{"getenv", Getenv},
           {"secure_getenv", Getenv},
           {"setenv", Setenv},

@@ -11,27 +11,26 @@
 namespace crashline::harness {
 namespace {
 
-void Abort() { Here().scheduler().Halt(Stop::Kind::kAbort, "an abort"); }
+void Abort() { Here().scheduler.Halt(Stop::Kind::kAbort, "an abort"); }
 void Exit(int status) {
-  Here().scheduler().Halt(Stop::Kind::kAbort, absl::StrCat("a call of exit(", status, ")"));
+  Here().scheduler.Halt(Stop::Kind::kAbort, absl::StrCat("a call of exit(", status, ")"));
 }
 void AssertFail(const char* condition) {
-  Here().scheduler().Halt(Stop::Kind::kAbort,
-                          absl::StrCat("a failed assertion, `", condition, "`"));
+  Here().scheduler.Halt(Stop::Kind::kAbort, absl::StrCat("a failed assertion, `", condition, "`"));
 }
 void Terminate() {
-  Here().scheduler().Halt(Stop::Kind::kException,
-                          "a call of std::terminate, as for an exception that may not escape");
+  Here().scheduler.Halt(Stop::Kind::kException,
+                        "a call of std::terminate, as for an exception that may not escape");
 }
 
 void* AllocateException(size_t bytes) {
   void* exception = abi::__cxa_allocate_exception(bytes);
-  Here().accesses().sharing().AllowWrites({AddressOf(exception), bytes});
+  Here().sharing.AllowWrites({AddressOf(exception), bytes});
   return exception;
 }
 
 void LeaveAllCalls() {
-  Thread& thread = Here().scheduler().running();
+  Thread& thread = Here().threads.running();
   thread.interrupted = thread.site = nullptr;
   thread.author = Author::kTarget;
 }
@@ -57,7 +56,7 @@ void LongJump(jmp_buf buffer, int value) {
   siglongjmp(buffer, value);
 }
 
-Models ExitModels() {
+StandIns ExitStandIns() {
   return {{"abort", Abort},
           {"exit", Exit},
           {"_exit", Exit},

@@ -11,6 +11,7 @@
 
 #include "absl/strings/match.h"
 #include "harness/runtime/bounded_call.h"
+#include "harness/runtime/libc/heap.h"
 #include "harness/runtime/libc/libc.h"
 #include "harness/runtime/libc/variadic.h"
 #include "harness/runtime/support.h"
@@ -19,7 +20,7 @@ namespace crashline::harness {
 
 void NoteFormatReads(const char* format, va_list given) {
   const char* const end = format + StringLength(format);
-  if (std::strchr(format, '$') != nullptr) return Here().accesses().LoadAnywhere(CallPlace());
+  if (std::strchr(format, '$') != nullptr) return Here().accesses.LoadAnywhere(CallPlace());
   va_list arguments;
   va_copy(arguments, given);
   for (const char* at = format; (at = std::find(at, end, '%')) < end - 1; ++at) {
@@ -45,7 +46,7 @@ void NoteFormatReads(const char* format, va_list given) {
     const char* argument = va_arg(arguments, const char*);
     if (*at == 'n') Here().Refuse("%n in a format; use what the call returns");
     if (*at == 'S' || (*at == 's' && absl::StrContains(flags, 'l'))) {
-      Here().accesses().LoadAnywhere(CallPlace());
+      Here().accesses.LoadAnywhere(CallPlace());
     } else if (*at == 's' && argument != nullptr) {
       StringLength(argument, precision);
     }
@@ -86,10 +87,10 @@ namespace {
 int PrintInto(char* to, size_t capacity, const char* format, va_list arguments) {
   const int length = Measure(format, arguments);
   if (length < 0 || capacity == 0) return length;
-  Here().scheduler().running().hash += length;
+  Here().threads.running().hash += length;
   std::string text(std::min<size_t>(capacity, length + 1), '\0');
   std::vsnprintf(text.data(), text.size(), format, arguments);
-  Here().accesses().Write(AddressOf(to), text.data(), text.size(), CallPlace());
+  Here().accesses.Write(AddressOf(to), text.data(), text.size(), CallPlace());
   return length;
 }
 
@@ -139,7 +140,7 @@ int Vsscanf(const char* text, const char* format, va_list given) {
 
 }  // namespace
 
-Models FormatModels() {
+StandIns FormatStandIns() {
   return {{"vsnprintf", Vsnprintf},
           {"vsprintf", Vsprintf},
           {"vasprintf", Vasprintf},

@@ -26,8 +26,8 @@ bool IsAligned(const uint32_t* word) { return AddressOf(word) % sizeof(*word) ==
 int FutexWait(uint32_t* word, int operation, uint32_t value, uint32_t bits, Deadline deadline) {
   if (word == nullptr) return EFAULT;
   if (LockedLoad(word) != value || *word != value) return EAGAIN;
-  Here().scheduler().Enqueue(QueueOf(word, operation), bits);
-  if (Here().scheduler().SleepInQueue(deadline)) return 0;
+  Here().waits.Enqueue(QueueOf(word, operation), bits);
+  if (Here().waits.SleepInQueue(deadline)) return 0;
   AdvanceClockTo(deadline);
   return ETIMEDOUT;
 }
@@ -36,8 +36,8 @@ int FutexWake(uint32_t* word, int operation, int most, uint32_t bits) {
   if (word == nullptr) return 0;
   LockedLoad(word);
   // Linux counts after it has woken one.
-  const int woken = Here().scheduler().WakeQueue(QueueOf(word, operation), std::max(most, 1), bits);
-  Thread& thread = Here().scheduler().running();
+  const int woken = Here().waits.WakeQueue(QueueOf(word, operation), std::max(most, 1), bits);
+  Thread& thread = Here().threads.running();
   thread.hash = Mix(thread.hash, woken);
   return woken;
 }
@@ -47,10 +47,10 @@ int Requeue(uint32_t* word, int operation, int to_wake, int to_move, uint32_t* o
   if (to_wake < 0 || to_move < 0 || !IsAligned(other_word)) return FailWith(EINVAL);
   if (LockedLoad(word) != expected && (operation & FUTEX_CMD_MASK) == FUTEX_CMP_REQUEUE)
     return FailWith(EAGAIN);
-  Scheduler& scheduler = Here().scheduler();
-  int count = scheduler.WakeQueue(QueueOf(word, operation), to_wake, UINT32_MAX);
-  count += scheduler.MoveQueue(QueueOf(word, operation), to_move, QueueOf(other_word, operation));
-  Here().state().NoteInput(count);
+  Waits& waits = Here().waits;
+  int count = waits.WakeQueue(QueueOf(word, operation), to_wake, UINT32_MAX);
+  count += waits.MoveQueue(QueueOf(word, operation), to_move, QueueOf(other_word, operation));
+  Here().traces.NoteInput(count);
   return count;
 }
 
@@ -98,7 +98,7 @@ int Futex(uint32_t* word, int operation, uint32_t value, const timespec* time, u
 
 void FutexWakeAll(uint32_t* word) { FutexWake(word, FUTEX_WAKE, INT_MAX, UINT32_MAX); }
 
-Models FutexModels() {
+StandIns FutexStandIns() {
   return {{"_ZNSt28__atomic_futex_unsigned_base19_M_futex_wait_"
            "untilEPjjbNSt6chrono8durationIlSt5ratioILl1ELl1EEEENS2_IlS3_ILl1ELl1000000000EEEE",
            StandardFutexWait<CLOCK_REALTIME>},

@@ -10,6 +10,8 @@
 #include "harness/runtime/libc/libc.h"
 // Weak, so that a program may link an allocator that has its own.
 #define CRASHLINE_LINKAGE [[gnu::weak]]
+#include "harness/runtime/host.h"
+#include "harness/runtime/libc/heap.h"
 #include "harness/runtime/libc/new_delete.h"
 #include "harness/runtime/support.h"
 
@@ -18,15 +20,11 @@ namespace {
 
 constexpr size_t kDefaultAlignment = alignof(max_align_t);
 
-// Static constructors run on one thread, before any other starts.
-int static_constructor_depth = 0;
-bool static_constructor_is_calling = false;
-
 bool IsSimulated(const void* block) {
   return kVolatile.Contains(AddressOf(block)) || kPersistent.Contains(AddressOf(block));
 }
 
-bool IsOnHost() { return Process::current() == nullptr && static_constructor_depth == 0; }
+bool IsOnHost() { return Process::current() == nullptr && !IsInStaticConstructor(); }
 
 void* AllocateOnHost(size_t bytes, size_t alignment) {
   void* block = nullptr;
@@ -37,7 +35,7 @@ void* AllocateOnHost(size_t bytes, size_t alignment) {
 }
 
 void* AllocateIn(bool is_persistent, size_t bytes, size_t alignment) {
-  Here().scheduler().Spend(1);
+  Here().budget.Spend(1);
   const uintptr_t block =
       is_persistent ? NewPersistentBlock(bytes, alignment) : NewVolatileBlock(bytes, alignment);
   if (block == 0) errno = ENOMEM;
@@ -62,7 +60,7 @@ void Free(void* block) {
 size_t BytesAfter(uintptr_t block) {
   return kPersistentHeap.Contains(block)
              ? kPersistentHeap.begin + Load(&Metadata::Get().heap_used) - block
-             : Here().volatile_memory().BytesAfter(block);
+             : Here().volatile_memory.BytesAfter(block);
 }
 
 void* Realloc(void* block, size_t bytes) {
@@ -141,22 +139,16 @@ void* AlignedNewOrNull(size_t bytes, size_t alignment) {
 
 }  // namespace
 
-void* AllocateVolatile(size_t bytes, size_t alignment) {
-  Process& process = Here();
-  return reinterpret_cast<void*>(
-      process.volatile_memory().Allocate(process.scheduler().running_id(), bytes, alignment));
-}
-
 void* AllocateForTarget(size_t bytes, size_t alignment) {
   alignment = std::max(alignment, kDefaultAlignment);
   Process* process = Process::current();
   if (process == nullptr) {
-    return static_constructor_depth > 0
+    return IsInStaticConstructor()
                ? reinterpret_cast<void*>(VolatileMemory::AllocateStatic(bytes, alignment))
                : AllocateOnHost(bytes, alignment);
   }
-  const bool is_usual = process->scheduler().running().heap == internal::Heap::kUsual;
-  return AllocateIn(process->options().heap_is_pool && is_usual, bytes, alignment);
+  const bool is_usual = process->threads.running().heap == internal::Heap::kUsual;
+  return AllocateIn(process->options.heap_is_pool && is_usual, bytes, alignment);
 }
 
 void* AllocateZeroed(size_t count, size_t size) { return Calloc(count, size); }
@@ -169,13 +161,13 @@ void* ReallocateForTarget(void* block, size_t bytes) { return Realloc(block, byt
 
 void* NewInAnyCode(size_t bytes, size_t alignment) {
   Process* process = Process::current();
-  if (process != nullptr && process->foreign().is_running())
+  if (process != nullptr && process->foreign.is_running())
     return AllocateVolatile(bytes, alignment);
-  if (!static_constructor_is_calling) return AllocateOnHost(bytes, alignment);
+  if (!IsStaticConstructorCalling()) return AllocateOnHost(bytes, alignment);
   // The first block maps the static heap, which itself allocates.
-  static_constructor_is_calling = false;
+  SetStaticConstructorCalling(false);
   const uintptr_t block = VolatileMemory::AllocateStatic(bytes, alignment);
-  static_constructor_is_calling = true;
+  SetStaticConstructorCalling(true);
   return reinterpret_cast<void*>(block);
 }
 
@@ -183,53 +175,38 @@ void DeleteInAnyCode(void* block) {
   if (!IsSimulated(block)) std::free(block);
 }
 
-bool IsInStaticConstructor() { return static_constructor_depth > 0; }
-
-void SetStaticConstructorCalling(bool calling) {
-  if (static_constructor_depth > 0) static_constructor_is_calling = calling;
-}
-
-Models HeapModels() {
-  Models models = {{"malloc", Malloc},
-                   {"calloc", Calloc},
-                   {"realloc", Realloc},
-                   {"free", Free},
-                   {"aligned_alloc", AlignedAlloc},
-                   {"memalign", AlignedAlloc},
-                   {"valloc", Valloc},
-                   {"pvalloc", Pvalloc},
-                   {"reallocarray", ReallocArray},
-                   {"posix_memalign", PosixMemalign},
-                   {"_Znwm", New},
-                   {"_Znam", New},
-                   {"_ZnwmRKSt9nothrow_t", NewOrNull},
-                   {"_ZnamRKSt9nothrow_t", NewOrNull},
-                   {"_ZnwmSt11align_val_t", AlignedNew},
-                   {"_ZnamSt11align_val_t", AlignedNew},
-                   {"_ZnwmSt11align_val_tRKSt9nothrow_t", AlignedNewOrNull},
-                   {"_ZnamSt11align_val_tRKSt9nothrow_t", AlignedNewOrNull}};
+StandIns HeapStandIns() {
+  StandIns stand_ins = {{"malloc", Malloc},
+                        {"calloc", Calloc},
+                        {"realloc", Realloc},
+                        {"free", Free},
+                        {"aligned_alloc", AlignedAlloc},
+                        {"memalign", AlignedAlloc},
+                        {"valloc", Valloc},
+                        {"pvalloc", Pvalloc},
+                        {"reallocarray", ReallocArray},
+                        {"posix_memalign", PosixMemalign},
+                        {"_Znwm", New},
+                        {"_Znam", New},
+                        {"_ZnwmRKSt9nothrow_t", NewOrNull},
+                        {"_ZnamRKSt9nothrow_t", NewOrNull},
+                        {"_ZnwmSt11align_val_t", AlignedNew},
+                        {"_ZnamSt11align_val_t", AlignedNew},
+                        {"_ZnwmSt11align_val_tRKSt9nothrow_t", AlignedNewOrNull},
+                        {"_ZnamSt11align_val_tRKSt9nothrow_t", AlignedNewOrNull}};
   for (const char* name :
        {"_ZdlPv", "_ZdaPv", "_ZdlPvm", "_ZdaPvm", "_ZdlPvRKSt9nothrow_t", "_ZdaPvRKSt9nothrow_t"})
-    models.emplace_back(name, Delete);
+    stand_ins.emplace_back(name, Delete);
   for (const char* name :
        {"_ZdlPvSt11align_val_t", "_ZdaPvSt11align_val_t", "_ZdlPvmSt11align_val_t",
         "_ZdaPvmSt11align_val_t", "_ZdlPvSt11align_val_tRKSt9nothrow_t",
         "_ZdaPvSt11align_val_tRKSt9nothrow_t"})
-    models.emplace_back(name, Free);
-  for (Model& model : models) model.kind = CalleeKind::kHeapModel;
-  models.insert(models.end(), {{"malloc_usable_size", UsableSize},
-                               {"malloc_trim", Succeed},
-                               {"mallopt", +[] { return 1; }}});
-  return models;
+    stand_ins.emplace_back(name, Free);
+  for (StandIn& stand_in : stand_ins) stand_in.kind = CalleeKind::kHeapStandIn;
+  stand_ins.insert(stand_ins.end(), {{"malloc_usable_size", UsableSize},
+                                     {"malloc_trim", Succeed},
+                                     {"mallopt", +[] { return 1; }}});
+  return stand_ins;
 }
-
-extern "C" {
-
-void crashline_rt_static_constructor(uint64_t begins) {
-  static_constructor_depth += begins != 0 ? 1 : -1;
-  static_constructor_is_calling = false;
-}
-
-}  // extern "C"
 
 }  // namespace crashline::harness

@@ -5,48 +5,50 @@
 
 #include <csetjmp>
 
-#include "harness/runtime/models.h"
+#include "harness/runtime/stand_ins.h"
 
 namespace crashline::harness {
 
-Models AtomicModels();
-Models EnvironmentModels();
-Models ExitModels();
-Models FormatModels();
-Models HeapModels();
+StandIns AtomicStandIns();
+StandIns EnvironmentStandIns();
+StandIns ExitStandIns();
+StandIns FormatStandIns();
+StandIns HeapStandIns();
 
-Models SignalModels();
-Models SortingModels();
-Models StringModels();
+StandIns SignalStandIns();
+StandIns SortingStandIns();
+StandIns StringStandIns();
 
 // Threads, locks, waits, clocks and chance.
-Models C11ThreadModels();
-Models ClockModels();
-Models ConditionModels();
-Models FutexModels();
-Models LockModels();
-Models MutexModels();
-Models OnceModels();
-Models ProcessorModels();
-Models RandomModels();
-Models SemaphoreModels();
-Models SleepModels();
-Models SystemCallModels();
-Models ThreadExitModels();
-Models ThreadKeyModels();
-Models ThreadModels();
-Models ThreadSettingModels();
+StandIns C11ThreadStandIns();
+StandIns ClockStandIns();
+StandIns ConditionStandIns();
+StandIns FutexStandIns();
+StandIns LockStandIns();
+StandIns MutexStandIns();
+StandIns OnceStandIns();
+StandIns ProcessorStandIns();
+StandIns RandomStandIns();
+StandIns SemaphoreStandIns();
+StandIns SleepStandIns();
+StandIns SystemCallStandIns();
+StandIns ThreadExitStandIns();
+StandIns ThreadKeyStandIns();
+StandIns ThreadStandIns();
+StandIns ThreadSettingStandIns();
 
-inline Models ConcurrencyModels() {
-  return Together({C11ThreadModels(), ClockModels(), ConditionModels(), FutexModels(), LockModels(),
-                   MutexModels(), OnceModels(), ProcessorModels(), RandomModels(),
-                   SemaphoreModels(), SleepModels(), SystemCallModels(), ThreadExitModels(),
-                   ThreadKeyModels(), ThreadModels(), ThreadSettingModels()});
+inline StandIns ConcurrencyStandIns() {
+  return Together({C11ThreadStandIns(), ClockStandIns(), ConditionStandIns(), FutexStandIns(),
+                   LockStandIns(), MutexStandIns(), OnceStandIns(), ProcessorStandIns(),
+                   RandomStandIns(), SemaphoreStandIns(), SleepStandIns(), SystemCallStandIns(),
+                   ThreadExitStandIns(), ThreadKeyStandIns(), ThreadStandIns(),
+                   ThreadSettingStandIns()});
 }
 
-inline Models LibcModels() {
-  return Together({AtomicModels(), EnvironmentModels(), ExitModels(), FormatModels(), HeapModels(),
-                   SignalModels(), SortingModels(), StringModels(), ConcurrencyModels()});
+inline StandIns LibcStandIns() {
+  return Together({AtomicStandIns(), EnvironmentStandIns(), ExitStandIns(), FormatStandIns(),
+                   HeapStandIns(), SignalStandIns(), SortingStandIns(), StringStandIns(),
+                   ConcurrencyStandIns()});
 }
 
 // For the models of other libraries.

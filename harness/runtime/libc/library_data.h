@@ -36,13 +36,13 @@ static_assert(sizeof(LibraryData) <= kLibraryData.bytes);
 template <typename T>
 T Peek(const T* address) {
   // NOLINTNEXTLINE(bugprone-sizeof-expression): T may be a pointer.
-  if (!Here().is_logged()) Here().watch().NoteRead(AddressOf(address), sizeof(T));
+  if (!Here().is_logged()) Here().watch.NoteRead(AddressOf(address), sizeof(T));
   return *address;
 }
 
 // Makes the thread's stores visible within the step under way.
 inline void PublishStores() {
-  if (Here().is_logged()) Here().memory().DrainAll(Here().scheduler().running_id());
+  if (Here().is_logged()) Here().memory.DrainAll(Here().threads.running_id());
 }
 
 }  // namespace crashline::harness

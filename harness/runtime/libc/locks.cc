@@ -52,7 +52,7 @@ bool IsWriter(const pthread_rwlock_t* lock) {
   const uint64_t state = Peek(StateOf<uint64_t>(lock));
   // A static constructor leaves no name.
   return (state & kWritten) != 0 &&
-         (Holders(state) == 0 ? Here().scheduler().running_id() == kMainThread
+         (Holders(state) == 0 ? Here().threads.running_id() == kMainThread
                               : Holders(state) == OwnerNumber());
 }
 
@@ -112,7 +112,7 @@ int RwlockUnlock(pthread_rwlock_t* lock) {
   return 0;
 }
 
-Models LockModels() {
+StandIns LockStandIns() {
   return {{"pthread_spin_init", SpinUnlock},
           {"pthread_spin_destroy", Succeed},
           {"pthread_spin_lock", SpinLock},

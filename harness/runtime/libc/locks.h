@@ -21,20 +21,19 @@ namespace crashline::harness {
 template <typename Word = uint32_t>
 Word* StateOf(const volatile void* lock) {
   uintptr_t address = AddressOf(lock);
-  if (Here().options().volatile_locks && kPersistent.Contains(address)) address = MirrorOf(address);
+  if (Here().options.volatile_locks && kPersistent.Contains(address)) address = MirrorOf(address);
   return reinterpret_cast<Word*>(address);
 }
 
 // Never 0, and no thread of a later era is mistaken for the owner.
 inline uint32_t OwnerNumber() {
-  return Here().surroundings().era * shadow::kMaxThreads + Here().scheduler().running_id() + 1;
+  return Here().surroundings.era * shadow::kMaxThreads + Here().threads.running_id() + 1;
 }
 
 // `take` gives the new state, or the old one if the lock cannot be had.
 template <typename Word, typename Take>
 int Acquire(Word* state, Take take, Deadline deadline = {}) {
-  for (bool is_in_time = true;;
-       is_in_time = Here().scheduler().BlockUntil(AddressOf(state), deadline)) {
+  for (bool is_in_time = true;; is_in_time = Here().waits.BlockUntil(AddressOf(state), deadline)) {
     const Word old = Update(state, take);
     if (take(old) != old) return 0;
     if (!is_in_time) break;

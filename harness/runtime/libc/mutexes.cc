@@ -28,7 +28,7 @@ bool IsOwn(pthread_mutex_t* mutex, uint32_t owner) {
   uint32_t* state = StateOf(mutex);
   if (kPersistent.Contains(AddressOf(mutex)) || mutex->__data.__owner == 0)
     return owner == OwnerNumber();
-  if (Here().scheduler().running_id() != kMainThread) return false;
+  if (Here().threads.running_id() != kMainThread) return false;
   Store(state, OwnerNumber());
   Store(state + 1, Decrement(state[1]));
   Store(&mutex->__data.__owner, 0);
@@ -154,7 +154,7 @@ int MutexUnlock(pthread_mutex_t* mutex) {
   return 0;
 }
 
-Models MutexModels() {
+StandIns MutexStandIns() {
   return {
       {"pthread_mutex_init", MutexInit},           {"pthread_mutex_destroy", MutexDestroy},
       {"pthread_mutex_lock", MutexLock},           {"pthread_mutex_trylock", MutexTryLock},

@@ -21,7 +21,7 @@ bool Claim(uint32_t* flag, Marks marks) {
   while (true) {
     const uint32_t old = Update(flag, [&](uint32_t now) { return now == 0 ? marks.busy : now; });
     if (old != marks.busy) return old == 0;
-    Here().scheduler().Block(AddressOf(flag));
+    Here().waits.Block(AddressOf(flag));
   }
 }
 
@@ -46,7 +46,7 @@ int Once(uint32_t* flag, void (*function)()) {
   return 0;
 }
 
-Models OnceModels() {
+StandIns OnceStandIns() {
   return {{"__cxa_guard_acquire", GuardAcquire},
           {"__cxa_guard_release", GuardRelease},
           {"__cxa_guard_abort", GuardAbort},

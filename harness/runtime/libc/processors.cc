@@ -54,7 +54,7 @@ cpu_set_t Allowed(const cpu_set_t& wanted) {
 
 int SchedGetcpu() {
   const cpu_set_t allowed = Allowed(OwnRecord().inherited.processors);
-  int skipped = Here().ThreadIndex() % CPU_COUNT(&allowed);
+  int skipped = RevealThreadIndex() % CPU_COUNT(&allowed);
   int processor = 0;
   while (!CPU_ISSET(processor, &allowed) || skipped-- > 0) ++processor;
   return processor;
@@ -115,7 +115,7 @@ int SchedSetaffinity(pid_t thread, size_t bytes, const cpu_set_t* set) {
   return error == 0 ? 0 : FailWith(error);
 }
 
-Models ProcessorModels() {
+StandIns ProcessorStandIns() {
   return {Everywhere("sysconf", Sysconf),
           Everywhere("get_nprocs", Online),
           Everywhere("get_nprocs_conf", Configured),

@@ -71,7 +71,7 @@ class Generator {
 int32_t* LockTable() {
   LibraryData& library = LibraryData::Get();
   LockedLoad(&library.random_lock);
-  Here().state().NoteUnseenStep();
+  Here().threads.NoteUnseenStep();
   if (library.random_table != nullptr) return library.random_table;
   for (size_t i = 0; i < std::size(library.first_random_table); ++i)
     Store(library.first_random_table + i, native.table[i]);
@@ -192,7 +192,7 @@ double DeviceEntropy() { return 32; }
 }  // namespace
 
 uint64_t Entropy() {
-  Process::Surroundings& world = World();
+  Surroundings& world = World();
   const uint64_t draw = (static_cast<uint64_t>(world.era) << 40) + ++world.entropy_drawn;
   const uint64_t number = Mix(draw * kGoldenRatio);
   NoteInput(number);
@@ -227,7 +227,7 @@ void KeepNativeGenerators() {
   seed48(state.data());
 }
 
-Models RandomModels() {
+StandIns RandomStandIns() {
   return {{"rand", Random},
           {"random", Random},
           {"srand", Srandom},

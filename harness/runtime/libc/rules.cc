@@ -2,6 +2,7 @@
 
 #include "absl/container/flat_hash_set.h"
 #include "absl/strings/str_split.h"
+#include "harness/runtime/libc/constructors.h"
 #include "harness/runtime/libc/libc.h"
 
 namespace crashline::harness {
@@ -202,9 +203,9 @@ bool ChangesRealDisk(absl::string_view name) {
   return kNames->contains(name);
 }
 
-Library Libc() { return {{"libc.so.6"}, LibcModels, kLibcRules}; }
+Library Libc() { return {{"libc.so.6"}, LibcStandIns, kLibcRules, TakeOverFromConstructors}; }
 Library Libm() {
-  return {{"libm.so.6"}, [] { return Models(); }, kLibmRules};
+  return {{"libm.so.6"}, [] { return StandIns(); }, kLibmRules};
 }
 
 }  // namespace crashline::harness

@@ -65,8 +65,7 @@ int BarrierWait(Barrier* barrier) {
   uint32_t* arrivals = StateOf(&barrier->arrivals);
   const uint32_t size = Load(&barrier->size);
   const uint32_t before = Update(arrivals, Increment);
-  while (LockedLoad(arrivals) / size == before / size)
-    Here().scheduler().Block(AddressOf(arrivals));
+  while (LockedLoad(arrivals) / size == before / size) Here().waits.Block(AddressOf(arrivals));
   Update(StateOf(&barrier->departures), Increment);
   return (before + 1) % size == 0 ? PTHREAD_BARRIER_SERIAL_THREAD : 0;
 }
@@ -75,13 +74,13 @@ int BarrierWait(Barrier* barrier) {
 int BarrierDestroy(Barrier* barrier) {
   const uint32_t arrivals = Load(StateOf(&barrier->arrivals));
   uint32_t* departures = StateOf(&barrier->departures);
-  while (LockedLoad(departures) < arrivals) Here().scheduler().Block(AddressOf(departures));
+  while (LockedLoad(departures) < arrivals) Here().waits.Block(AddressOf(departures));
   return 0;
 }
 
 }  // namespace
 
-Models SemaphoreModels() {
+StandIns SemaphoreStandIns() {
   return {{"sem_init", SemaphoreInit},           {"sem_destroy", Succeed},
           {"sem_post", SemaphorePost},           {"sem_wait", SemaphoreWait},
           {"sem_trywait", SemaphoreTryWait},     {"sem_timedwait", SemaphoreTimedWait},

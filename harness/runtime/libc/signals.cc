@@ -23,7 +23,7 @@ int Sigaction(int signal, const struct sigaction* action, struct sigaction* old)
   if (action != nullptr) {
     const struct sigaction wanted = Load(action);
     Store(&actions.by_signal[signal], wanted);
-    if (signal == SIGSEGV) Here().surroundings().handles_faults = wanted.sa_handler != SIG_DFL;
+    if (signal == SIGSEGV) Here().surroundings.handles_faults = wanted.sa_handler != SIG_DFL;
   }
   if (old != nullptr) Store(old, before);
   return 0;
@@ -38,7 +38,7 @@ sighandler_t Signal(int signal, sighandler_t handler) {
 // Only the first word of a set is in use.
 int PthreadSigmask(int how, const uint64_t* set, uint64_t* old) {
   if (set != nullptr && how != SIG_BLOCK && how != SIG_UNBLOCK && how != SIG_SETMASK) return EINVAL;
-  uint64_t& mask = Here().scheduler().running().blocked_signals;
+  uint64_t& mask = Here().threads.running().blocked_signals;
   const uint64_t before = mask;
   if (set != nullptr) {
     const uint64_t given = Load(set) & ~(Bit(SIGKILL - 1) | Bit(SIGSTOP - 1));
@@ -56,14 +56,14 @@ int Sigprocmask(int how, const uint64_t* set, uint64_t* old) {
 int Raise(int signal) {
   if (signal < 0 || signal >= NSIG) return FailWith(EINVAL);
   if (signal == 0) return 0;
-  if ((Here().scheduler().running().blocked_signals & Bit(signal - 1)) != 0)
+  if ((Here().threads.running().blocked_signals & Bit(signal - 1)) != 0)
     Here().Refuse("raising a signal that is blocked; unblock it first");
   const struct sigaction action = Load(&actions.by_signal[signal]);
   const bool is_harmless =
       signal == SIGCHLD || signal == SIGURG || signal == SIGWINCH || signal == SIGCONT;
   if (action.sa_handler == SIG_IGN || (action.sa_handler == SIG_DFL && is_harmless)) return 0;
   if (action.sa_handler == SIG_DFL)
-    Here().scheduler().Halt(Stop::Kind::kAbort, absl::StrCat("a call of raise(", signal, ")"));
+    Here().scheduler.Halt(Stop::Kind::kAbort, absl::StrCat("a call of raise(", signal, ")"));
   if ((action.sa_flags & SA_RESETHAND) != 0) Signal(signal, SIG_DFL);
   siginfo_t info = {};
   info.si_signo = signal;
@@ -74,7 +74,7 @@ int Raise(int signal) {
 
 }  // namespace
 
-Models SignalModels() {
+StandIns SignalStandIns() {
   return {{"sigaction", Sigaction},
           {"signal", Signal},
           {"pthread_sigmask", PthreadSigmask},

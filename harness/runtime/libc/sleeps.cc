@@ -10,11 +10,11 @@ namespace {
 int SleepUntil(Deadline deadline) {
   // Entering the kernel makes the thread's stores visible, but is no fence.
   if (Here().is_logged()) {
-    Here().scheduler().Await(Step::Kind::kReturn, CallPlace());
-    Here().memory().DrainOrdered(Here().scheduler().running_id());
+    Here().scheduler.Await(Step::Kind::kReturn, CallPlace());
+    Here().memory.DrainOrdered(Here().threads.running_id());
   }
-  while (deadline.at == Deadline::kNever) Here().scheduler().Block(0);
-  Here().scheduler().Yield();
+  while (deadline.at == Deadline::kNever) Here().waits.Block(0);
+  Here().waits.Yield();
   AdvanceClockTo(deadline);
   return 0;
 }
@@ -44,7 +44,7 @@ int ClockNanosleep(clockid_t clock, int flags, const timespec* time) {
   return SleepUntil((flags & TIMER_ABSTIME) != 0 ? DeadlineAt(clock, value) : DeadlineAfter(value));
 }
 
-Models SleepModels() {
+StandIns SleepStandIns() {
   return {{"sched_yield", SchedYield},
           {"sleep", Sleep},
           {"usleep", Usleep},

@@ -64,7 +64,7 @@ const void* Lsearch(const void* key, char* items, size_t* count, size_t size, Co
 
 }  // namespace
 
-Models SortingModels() {
+StandIns SortingStandIns() {
   return {{"qsort", Qsort<>},
           {"qsort_r", Qsort<void*>},
           {"bsearch", Bsearch},

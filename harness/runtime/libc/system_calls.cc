@@ -56,6 +56,6 @@ int64_t Syscall(int64_t number, Argument a, Argument b, Argument c, Argument d, 
 
 }  // namespace
 
-Models SystemCallModels() { return {{"syscall", Syscall}}; }
+StandIns SystemCallStandIns() { return {{"syscall", Syscall}}; }
 
 }  // namespace crashline::harness

@@ -50,7 +50,7 @@ void RunAll(Cleanup*& list) {
   RunAll(record.notifications);
   if (record.robust_mutexes > 0) Here().Refuse("a thread that ends while it holds a robust mutex");
   Exchange(&record.has_ended, 1);
-  Here().scheduler().ExitThread();
+  Here().scheduler.ExitThread();
 }
 
 [[gnu::noinline]] void* CallStart(ThreadRecord& record) {
@@ -76,14 +76,14 @@ _Unwind_Reason_Code VisitFrame(int /*version*/, _Unwind_Action actions,
 }
 
 [[noreturn]] void Unwind() {
-  Thread& thread = Here().scheduler().running();
+  Thread& thread = Here().threads.running();
   thread.interrupted = thread.site = nullptr;
   auto* exception = static_cast<_Unwind_Exception*>(AllocateVolatile(sizeof(_Unwind_Exception)));
   // The unwinder writes to it unseen.
-  Here().volatile_memory().Remember(AddressOf(exception), sizeof(*exception));
+  Here().volatile_memory.Remember(AddressOf(exception), sizeof(*exception));
   exception->exception_cleanup = [](_Unwind_Reason_Code /*reason*/, _Unwind_Exception* /*self*/) {
-    Here().scheduler().Halt(Stop::Kind::kAbort,
-                            "an abort, as a catch (...) did not rethrow after pthread_exit");
+    Here().scheduler.Halt(Stop::Kind::kAbort,
+                          "an abort, as a catch (...) did not rethrow after pthread_exit");
   };
   _Unwind_ForcedUnwind(exception, VisitFrame, nullptr);
   std::abort();
@@ -161,12 +161,12 @@ void RunThread(ThreadRecord& record) {
 }
 
 void ExitThread(void* result) {
-  if (Here().scheduler().running_id() <= kMainThread) Here().Refuse("pthread_exit inside a call");
+  if (Here().threads.running_id() <= kMainThread) Here().Refuse("pthread_exit inside a call");
   Store(&OwnRecord().result, result);
   Unwind();
 }
 
-Models ThreadExitModels() {
+StandIns ThreadExitStandIns() {
   return {{"pthread_exit", ExitThread},
           {"__pthread_register_cancel", RegisterHandler},
           {"__pthread_unregister_cancel", UnregisterHandler},

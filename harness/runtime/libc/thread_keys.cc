@@ -25,7 +25,7 @@ bool IsInUse(pthread_key_t key) {
 // In glibc the change is one locked instruction, so here it is one step.
 void LockKeys() {
   LockedLoad(&LibraryData::Get().key_lock);
-  Here().state().NoteUnseenStep();
+  Here().threads.NoteUnseenStep();
 }
 
 Specific& OwnSpecific(pthread_key_t key) {
@@ -94,7 +94,7 @@ void DestroySpecifics() {
   }
 }
 
-Models ThreadKeyModels() {
+StandIns ThreadKeyStandIns() {
   return {Everywhere("pthread_key_create", CreateKey),
           {"pthread_key_delete", DeleteKey},
           {"pthread_getspecific", GetSpecific},

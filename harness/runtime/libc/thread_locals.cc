@@ -41,12 +41,12 @@ thread_local ThreadLocalImage image;
 [[gnu::noinline]] uintptr_t MakeBlockFor(uintptr_t native) {
   if (image.native.bytes == 0) image = FindThreadLocals();
   if (!image.native.Contains(native)) return native;
-  uintptr_t& block = Here().scheduler().running().thread_locals;
+  uintptr_t& block = Here().threads.running().thread_locals;
   if (block == 0) {
     // The copy is aligned as the original is.
     const uintptr_t skew = image.native.begin % (4 * kLineBytes);
     block = AddressOf(AllocateVolatile(skew + image.native.bytes, 4 * kLineBytes)) + skew;
-    Here().volatile_memory().Remember(block, image.initial_bytes);
+    Here().volatile_memory.Remember(block, image.initial_bytes);
     std::memcpy(reinterpret_cast<void*>(block), image.initial, image.initial_bytes);
   }
   return block + (native - image.native.begin);
@@ -57,7 +57,7 @@ thread_local ThreadLocalImage image;
 // Turns the address of the real thread's variable into that of the fiber's.
 extern "C" uintptr_t crashline_rt_thread_local(uintptr_t native) {
   if (Process::current() == nullptr) return native;
-  const uintptr_t block = Here().scheduler().running().thread_locals;
+  const uintptr_t block = Here().threads.running().thread_locals;
   return block != 0 && image.native.Contains(native) ? block + (native - image.native.begin)
                                                      : MakeBlockFor(native);
 }

@@ -111,7 +111,7 @@ int SetCancellation(int value, int* old_value) {
 
 }  // namespace
 
-Models ThreadSettingModels() {
+StandIns ThreadSettingStandIns() {
   return {{"pthread_setname_np", SetName},
           {"pthread_getname_np", GetName},
           {"pthread_setschedparam", SetSchedule},

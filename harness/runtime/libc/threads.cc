@@ -41,11 +41,10 @@ ThreadRecord* NewRecord() {
 }
 
 ThreadRecord* RecordOfId(int64_t id) {
-  Scheduler& scheduler = Here().scheduler();
   if (id < 0 || id >= shadow::kMaxThreads ||
-      (scheduler.used_threads() & Bit(static_cast<int>(id))) == 0)
+      (Here().threads.sets().used & Bit(static_cast<int>(id))) == 0)
     return nullptr;
-  uintptr_t& record = scheduler.thread(static_cast<int>(id)).library_state;
+  uintptr_t& record = Here().threads[static_cast<int>(id)].library_state;
   if (record == 0) record = AddressOf(NewRecord());
   return reinterpret_cast<ThreadRecord*>(record);
 }
@@ -62,12 +61,12 @@ void ApplyAttributes(const pthread_attr_t* attributes, ThreadRecord& record) {
 }
 
 int Spawn(ThreadRecord* record) {
-  Scheduler& scheduler = Here().scheduler();
+  Scheduler& scheduler = Here().scheduler;
   for (int yields = 0; yields < kYieldsForRoom; ++yields) {
     const int id =
         scheduler.Spawn([](void* own) { RunThread(*static_cast<ThreadRecord*>(own)); }, record);
     if (id >= 0) return id;
-    scheduler.Yield();
+    Here().waits.Yield();
   }
   Here().Refuse(absl::StrCat("more than ", shadow::kMaxThreads - kMainThread - 1,
                              " threads of the target's own at one time"));
@@ -83,7 +82,7 @@ int JoinUntil(pthread_t handle, void** result, Deadline deadline) {
   if (const int error = CheckJoinable(handle); error != 0) return error;
   ThreadRecord& record = *RecordOfHandle(handle);
   for (bool is_in_time = true; LockedLoad(&record.has_ended) == 0;
-       is_in_time = Here().scheduler().BlockUntil(AddressOf(&record.has_ended), deadline)) {
+       is_in_time = Here().waits.BlockUntil(AddressOf(&record.has_ended), deadline)) {
     if (is_in_time) continue;
     AdvanceClockTo(deadline);
     return ETIMEDOUT;
@@ -142,7 +141,7 @@ int Equal(pthread_t a, pthread_t b) { return a == b ? 1 : 0; }
 
 int NativeThreads() { return native_threads; }
 
-ThreadRecord& OwnRecord() { return *RecordOfId(Here().scheduler().running_id()); }
+ThreadRecord& OwnRecord() { return *RecordOfId(Here().threads.running_id()); }
 
 ThreadRecord* RecordOfHandle(pthread_t handle) {
   return kHeap.Contains(handle) ? reinterpret_cast<ThreadRecord*>(handle)
@@ -154,16 +153,16 @@ ThreadRecord* RecordOfNumber(pid_t number) {
   return RecordOfId(number == ProcessNumber() ? kMainThread : int64_t{number} - 1);
 }
 
-pid_t ProcessNumber() { return 1000 + Here().surroundings().era; }
+pid_t ProcessNumber() { return 1000 + Here().surroundings.era; }
 
 pid_t ThreadNumber() {
-  const int id = Here().ThreadIndex();
+  const int id = RevealThreadIndex();
   return id == kMainThread ? ProcessNumber() : id + 1;
 }
 
 pthread_t OwnHandle() {
-  return Here().scheduler().running_id() > kMainThread ? AddressOf(&OwnRecord())
-                                                       : Here().ThreadIndex() + 1;
+  return Here().threads.running_id() > kMainThread ? AddressOf(&OwnRecord())
+                                                   : RevealThreadIndex() + 1;
 }
 
 int CreateThread(pthread_t* handle, const pthread_attr_t* attributes, void* (*start)(void*),
@@ -173,18 +172,17 @@ int CreateThread(pthread_t* handle, const pthread_attr_t* attributes, void* (*st
   Store(&record->start, start);
   Store(&record->argument, argument);
   LockedLoad(&record->has_ended);
-  if (Here().scheduler().running().library_state != 0)
-    Store(&record->inherited, OwnRecord().inherited);
+  if (Here().threads.running().library_state != 0) Store(&record->inherited, OwnRecord().inherited);
   if (attributes != nullptr) ApplyAttributes(attributes, *record);
   // The new thread may read its handle from there.
   Store(handle, AddressOf(record));
   PublishStores();
   const int id = Spawn(record);
-  Thread& thread = Here().scheduler().thread(id);
+  Thread& thread = Here().threads[id];
   thread.library_state = AddressOf(record);
   thread.place = CallPlace();
   thread.hash = Mix(AddressOf(record));
-  Here().state().NoteInput(id);
+  Here().traces.NoteInput(id);
   return 0;
 }
 
@@ -199,7 +197,7 @@ int DetachThread(pthread_t handle) {
   return Exchange(&record->is_detached, 1) == 0 ? 0 : EINVAL;
 }
 
-Models ThreadModels() {
+StandIns ThreadStandIns() {
   return {
       Everywhere("pthread_create", CreateThread),
       Everywhere("pthread_join", JoinThread),
@@ -219,7 +217,7 @@ Models ThreadModels() {
 }
 
 extern "C" int crashline_rt_thread_index() {
-  return Process::current() != nullptr ? Here().ThreadIndex() : Host::Get().ThreadIndex();
+  return Process::current() != nullptr ? RevealThreadIndex() : Host::Get().ThreadIndex();
 }
 
 }  // namespace crashline::harness

@@ -19,7 +19,7 @@ PROCESS_VARIABLE(ErrorsByThread, pmem2_errors);
 
 template <ErrorsByThread* kErrors>
 const char* LastError() {
-  const char* text = (*kErrors)[Here().scheduler().running_id()];
+  const char* text = (*kErrors)[Here().threads.running_id()];
   return text != nullptr ? text : "";
 }
 
@@ -40,13 +40,11 @@ const char* CheckPmemVersion(unsigned major, unsigned minor) {
 
 }  // namespace
 
-void SetPmemError(const char* text) { Store(&pmem_errors[Here().scheduler().running_id()], text); }
+void SetPmemError(const char* text) { Store(&pmem_errors[Here().threads.running_id()], text); }
 
-void SetPmem2Error(const char* text) {
-  Store(&pmem2_errors[Here().scheduler().running_id()], text);
-}
+void SetPmem2Error(const char* text) { Store(&pmem2_errors[Here().threads.running_id()], text); }
 
-Models PmemErrorModels() {
+StandIns PmemErrorStandIns() {
   return {{"pmem_errormsg", LastError<&pmem_errors>},
           {"pmem_check_version", CheckPmemVersion},
           {"pmem2_errormsg", LastError<&pmem2_errors>},

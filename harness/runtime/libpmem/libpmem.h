@@ -3,17 +3,18 @@
 #ifndef CRASHLINE_HARNESS_RUNTIME_LIBPMEM_LIBPMEM_H_
 #define CRASHLINE_HARNESS_RUNTIME_LIBPMEM_LIBPMEM_H_
 
-#include "harness/runtime/models.h"
+#include "harness/runtime/stand_ins.h"
 
 namespace crashline::harness {
 
-Models PmemPersistModels();
-Models PmemFileModels();
-Models Pmem2Models();
-Models PmemErrorModels();
+StandIns PmemPersistStandIns();
+StandIns PmemFileStandIns();
+StandIns Pmem2StandIns();
+StandIns PmemErrorStandIns();
 
-inline Models LibpmemModels() {
-  return Together({PmemPersistModels(), PmemFileModels(), Pmem2Models(), PmemErrorModels()});
+inline StandIns LibpmemStandIns() {
+  return Together(
+      {PmemPersistStandIns(), PmemFileStandIns(), Pmem2StandIns(), PmemErrorStandIns()});
 }
 
 // In errors.cc. Each library keeps a thread's last error. The text must be a literal.

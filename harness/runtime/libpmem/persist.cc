@@ -13,6 +13,7 @@
 #include "harness/runtime/files/syncs.h"
 #include "harness/runtime/host.h"
 #include "harness/runtime/libpmem/libpmem.h"
+#include "harness/runtime/lines.h"
 #include "harness/runtime/support.h"
 
 namespace crashline::harness {
@@ -33,39 +34,24 @@ constexpr pmem2_granularity kPage = PMEM2_GRANULARITY_PAGE;
 // PMDK's MOVNT_THRESHOLD: with no hint, a copy this long is non-temporal.
 constexpr size_t kStreamingThreshold = 256;
 
-void Flush(const void* address, size_t size) {
-  if (Process::current() != nullptr)
-    return Here().flushes().WriteBack(AddressOf(address), size, CallPlace());
-  for (uintptr_t line = LineOf(AddressOf(address)); line < AddressOf(address) + size;
-       line += kLineBytes) {
-    Host::Get().Persist(Instruction::kClwb, line, Host::Site());
-  }
-}
-
-void Drain() {
-  Process::current() != nullptr
-      ? Here().flushes().Persist(Here().model().rules().waiting_fence(), 0, CallPlace())
-      : Host::Get().Persist(Instruction::kSfence, 0, Host::Site());
-}
-
 void Persist(const void* address, size_t size) {
-  Flush(address, size);
-  Drain();
+  FlushLines(address, size);
+  DrainLines();
 }
 
-int DeepDrain() { return Drain(), 0; }
+int DeepDrain() { return DrainLines(), 0; }
 int DeepPersist(const void* address, size_t size) { return Persist(address, size), 0; }
 
 void FlushNothing(const void* /*address*/, size_t /*size*/) {}
 void DrainNothing() {}
-void PersistBytes(const void* /*address*/, size_t /*size*/) { Drain(); }
+void PersistBytes(const void* /*address*/, size_t /*size*/) { DrainLines(); }
 void PersistPages(const void* address, size_t size) { SyncPages(address, size); }
 
 // The part of a write that goes out in non-temporal stores: whole lines, and an
 // end that one instruction fits.
 Area StreamedPart(Area to, unsigned flags, bool caches_persist) {
   // A changed site must lose its flushes, and a non-temporal store is its own.
-  if (Process::current() == nullptr || !Here().is_logged() || Here().flushes().IsChanged() ||
+  if (Process::current() == nullptr || !Here().is_logged() || Here().flushes.IsChanged() ||
       (flags & PMEM_F_MEM_NOFLUSH) != 0)
     return {};
   const bool by_default =
@@ -84,16 +70,16 @@ void Stream(Area to, Area streamed, const void* from, int byte) {
   // Shared by all fibers; none switches between filling and writing it.
   static auto* const kBytes = new std::string;
   if (from != nullptr) {
-    Here().scheduler().Spend(static_cast<int64_t>(1 + to.bytes / kLineBytes));
-    Here().accesses().Load(AddressOf(from), to.bytes, CallPlace());
+    Here().budget.Spend(static_cast<int64_t>(1 + to.bytes / kLineBytes));
+    Here().accesses.Load(AddressOf(from), to.bytes, CallPlace());
     kBytes->assign(static_cast<const char*>(from), to.bytes);
   }
   const auto write = [&](uintptr_t begin, uintptr_t end, WriteKind kind) {
     for (size_t size = 0; begin < end; begin += size) {
       size = std::min(end - begin, kMiB - begin % kMiB);
       if (from == nullptr) kBytes->assign(size, static_cast<char>(byte));
-      Here().accesses().Write(begin, kBytes->data() + (from != nullptr ? begin - to.begin : 0),
-                              size, CallPlace(), kind);
+      Here().accesses.Write(begin, kBytes->data() + (from != nullptr ? begin - to.begin : 0), size,
+                            CallPlace(), kind);
     }
   };
   write(to.begin, streamed.begin, WriteKind::kPlain);
@@ -105,13 +91,13 @@ void* Write(void* to, const void* from, int byte, size_t size, unsigned flags,
             pmem2_granularity granularity) {
   const bool is_native = Process::current() == nullptr;
   const bool caches_persist =
-      granularity == kByte || (!is_native && Here().model().visible_means_durable());
+      granularity == kByte || (!is_native && Here().model.visible_means_durable());
   const Area streamed = StreamedPart({AddressOf(to), size}, flags, caches_persist);
   // The library skips the flush too.
   if (to == from) size = 0;
   if (size != 0 && streamed.bytes != 0) {
     Stream({AddressOf(to), size}, streamed, from, byte);
-    if (caches_persist) Drain();
+    if (caches_persist) DrainLines();
   } else if (size != 0 && from != nullptr) {
     is_native ? static_cast<void>(std::memmove(to, from, size)) : CopyBytes(to, from, size);
   } else {
@@ -120,8 +106,8 @@ void* Write(void* to, const void* from, int byte, size_t size, unsigned flags,
   if ((flags & PMEM_F_MEM_NOFLUSH) != 0) return to;
   if (granularity == kPage) return PersistPages(to, size), to;
   // For a line that was streamed this adds nothing, but it counts as the site's work.
-  if (granularity == kLine) Flush(to, size);
-  if ((flags & PMEM_F_MEM_NODRAIN) == 0) Drain();
+  if (granularity == kLine) FlushLines(to, size);
+  if ((flags & PMEM_F_MEM_NODRAIN) == 0) DrainLines();
   return to;
 }
 
@@ -147,53 +133,53 @@ void* FillWith(void* to, int byte, size_t size) {
   return Fill<kLine>(to, byte, size, kFlags);
 }
 
-int HasAutoFlush() { return static_cast<int>(Here().model().visible_means_durable()); }
+int HasAutoFlush() { return static_cast<int>(Here().model.visible_means_durable()); }
 
 }  // namespace
 
 const PersistFunctions& FunctionsFor(pmem2_granularity granularity) {
   static constexpr PersistFunctions kByGranularity[] = {
-      {PersistBytes, FlushNothing, Drain, Copy<kByte>, Fill<kByte>},
-      {Persist, Flush, Drain, Copy<kLine>, Fill<kLine>},
+      {PersistBytes, FlushNothing, DrainLines, Copy<kByte>, Fill<kByte>},
+      {Persist, FlushLines, DrainLines, Copy<kLine>, Fill<kLine>},
       {PersistPages, PersistPages, DrainNothing, Copy<kPage>, Fill<kPage>}};
   return kByGranularity[granularity];
 }
 
 pmem2_granularity GranularityOfFiles() {
-  if (Here().files().storage().data_needs_sync()) return kPage;
-  return Here().model().visible_means_durable() ? kByte : kLine;
+  if (Here().files.storage().data_needs_sync()) return kPage;
+  return Here().model.visible_means_durable() ? kByte : kLine;
 }
 
-Models PmemPersistModels() {
-  Models models = {{"pmem_flush", Flush},
-                   {"pmem_deep_flush", Flush},
-                   {"pmem_drain", Drain},
-                   {"pmem_deep_drain", DeepDrain},
-                   {"pmem_persist", Persist},
-                   {"pmem_deep_persist", DeepPersist},
-                   {"pmem_msync", SyncPages},
-                   {"pmem_memcpy", Copy<kLine>},
-                   {"pmem_memmove", Copy<kLine>},
-                   {"pmem_memset", Fill<kLine>},
-                   {"pmem_memcpy_persist", CopyWith<0>},
-                   {"pmem_memmove_persist", CopyWith<0>},
-                   {"pmem_memset_persist", FillWith<0>},
-                   {"pmem_memcpy_nodrain", CopyWith<PMEM_F_MEM_NODRAIN>},
-                   {"pmem_memmove_nodrain", CopyWith<PMEM_F_MEM_NODRAIN>},
-                   {"pmem_memset_nodrain", FillWith<PMEM_F_MEM_NODRAIN>},
-                   // These have no symbol; a target calls them through pointers.
-                   {"pmem2_persist_fn for bytes", PersistBytes},
-                   {"pmem2_flush_fn for bytes", FlushNothing},
-                   {"pmem2_memmove_fn for bytes", Copy<kByte>},
-                   {"pmem2_memset_fn for bytes", Fill<kByte>},
-                   {"pmem2_persist_fn for pages", PersistPages},
-                   {"pmem2_drain_fn for pages", DrainNothing},
-                   {"pmem2_memmove_fn for pages", Copy<kPage>},
-                   {"pmem2_memset_fn for pages", Fill<kPage>}};
-  for (Model& model : models) model.kind = CalleeKind::kFlushModel;
-  models.insert(models.end(),
-                {{"pmem_has_auto_flush", HasAutoFlush}, {"pmem_has_hw_drain", Succeed}});
-  return models;
+StandIns PmemPersistStandIns() {
+  StandIns stand_ins = {{"pmem_flush", FlushLines},
+                        {"pmem_deep_flush", FlushLines},
+                        {"pmem_drain", DrainLines},
+                        {"pmem_deep_drain", DeepDrain},
+                        {"pmem_persist", Persist},
+                        {"pmem_deep_persist", DeepPersist},
+                        {"pmem_msync", SyncPages},
+                        {"pmem_memcpy", Copy<kLine>},
+                        {"pmem_memmove", Copy<kLine>},
+                        {"pmem_memset", Fill<kLine>},
+                        {"pmem_memcpy_persist", CopyWith<0>},
+                        {"pmem_memmove_persist", CopyWith<0>},
+                        {"pmem_memset_persist", FillWith<0>},
+                        {"pmem_memcpy_nodrain", CopyWith<PMEM_F_MEM_NODRAIN>},
+                        {"pmem_memmove_nodrain", CopyWith<PMEM_F_MEM_NODRAIN>},
+                        {"pmem_memset_nodrain", FillWith<PMEM_F_MEM_NODRAIN>},
+                        // These have no symbol; a target calls them through pointers.
+                        {"pmem2_persist_fn for bytes", PersistBytes},
+                        {"pmem2_flush_fn for bytes", FlushNothing},
+                        {"pmem2_memmove_fn for bytes", Copy<kByte>},
+                        {"pmem2_memset_fn for bytes", Fill<kByte>},
+                        {"pmem2_persist_fn for pages", PersistPages},
+                        {"pmem2_drain_fn for pages", DrainNothing},
+                        {"pmem2_memmove_fn for pages", Copy<kPage>},
+                        {"pmem2_memset_fn for pages", Fill<kPage>}};
+  for (StandIn& stand_in : stand_ins) stand_in.kind = CalleeKind::kFlushStandIn;
+  stand_ins.insert(stand_ins.end(),
+                   {{"pmem_has_auto_flush", HasAutoFlush}, {"pmem_has_hw_drain", Succeed}});
+  return stand_ins;
 }
 
 }  // namespace crashline::harness

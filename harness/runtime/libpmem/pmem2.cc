@@ -241,7 +241,7 @@ int DeepFlush(const Map* map, char* data, size_t size) {
 }  // namespace
 }  // namespace pmem2
 
-Models Pmem2Models() {
+StandIns Pmem2StandIns() {
   return {{"pmem2_config_new", pmem2::NewConfig},
           {"pmem2_config_delete", pmem2::Forget},
           {"pmem2_config_set_required_store_granularity", pmem2::SetGranularity},
@@ -268,7 +268,7 @@ Models Pmem2Models() {
           {"pmem2_get_memcpy_fn", pmem2::FunctionOfMap<&PersistFunctions::copy>},
           {"pmem2_get_memmove_fn", pmem2::FunctionOfMap<&PersistFunctions::copy>},
           {"pmem2_get_memset_fn", pmem2::FunctionOfMap<&PersistFunctions::fill>},
-          {"pmem2_deep_flush", pmem2::DeepFlush, CalleeKind::kFlushModel}};
+          {"pmem2_deep_flush", pmem2::DeepFlush, CalleeKind::kFlushStandIn}};
 }
 
 }  // namespace crashline::harness

@@ -18,7 +18,7 @@ void* FailToMap(int error, const char* text) {
 
 int IsPmem(const void* address, size_t size) {
   return static_cast<int>(size != 0 && kPersistent.Contains(AddressOf(address)) &&
-                          !Here().files().NeedsSync(AddressOf(address)));
+                          !Here().files.NeedsSync(AddressOf(address)));
 }
 
 void* MapPmemFile(const char* path, size_t size, int flags, mode_t mode, size_t* mapped_size,
@@ -57,7 +57,7 @@ int UnmapPmem(void* address, size_t size) {
 
 }  // namespace
 
-Models PmemFileModels() {
+StandIns PmemFileStandIns() {
   return {{"pmem_map_file", kSystemCall<MapPmemFile>},
           {"pmem_unmap", UnmapPmem},
           {"pmem_is_pmem", IsPmem}};

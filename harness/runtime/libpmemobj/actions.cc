@@ -11,7 +11,7 @@ namespace {
 PROCESS_VARIABLE(ByThread<PrivateList<Action>>, batches);
 
 PrivateList<Action>& EmptyBatch() {
-  PrivateList<Action>& batch = batches[Here().scheduler().running_id()];
+  PrivateList<Action>& batch = batches[Here().threads.running_id()];
   batch.Clear();
   return batch;
 }
@@ -117,7 +117,7 @@ int Defragment(Handle handle, Oid* const* oids, size_t count, DefragResult* resu
 
 }  // namespace
 
-Models ActionModels() {
+StandIns ActionStandIns() {
   return {{"pmemobj_reserve", ReserveObject},  {"pmemobj_xreserve", Xreserve},
           {"pmemobj_set_value", SetValue},     {"pmemobj_defer_free", DeferFree},
           {"pmemobj_publish", PublishActions}, {"pmemobj_cancel", CancelActions},

@@ -8,7 +8,7 @@ namespace {
 
 // The change's serial, or 0.
 uint32_t CommitChange() {
-  Files& files = Here().files();
+  Files& files = Here().files;
   files.BeginCall();
   const std::optional<shadow::Prefix> change = files.changes().Commit(kObjectBooksCell);
   if (!change) return 0;
@@ -43,7 +43,7 @@ Pool* OpenPoolWithId(uint64_t id) {
 Pool& PoolOf(Handle handle) {
   Pool* pool = OpenPoolAt(AddressOf(handle));
   if (pool != nullptr && pool->handle() == handle) return *pool;
-  if (handle != nullptr && Here().surroundings().era == 0 && !HasPools())
+  if (handle != nullptr && Here().surroundings.era == 0 && !HasPools())
     Here().Refuse(
         "a libpmemobj pool that a global constructor or a library opened; open it in Create and "
         "Recover");
@@ -59,13 +59,13 @@ Pool& PoolOf(Oid oid) {
 }
 
 void Book() {
-  Here().files().changes().MarkRoutine();
+  Here().files.changes().MarkRoutine();
   CommitChange();
 }
 
 void Decide(LibraryStep step, Area subject) { Tell(step, subject, CommitChange()); }
 
-void ReadDecisions() { Here().files().changes().NoteRead(kObjectBooksCell, kWordBytes); }
+void ReadDecisions() { Here().files.changes().NoteRead(kObjectBooksCell, kWordBytes); }
 
 bool HasPools() { return !CreatedPools().empty(); }
 

@@ -8,6 +8,7 @@
 #include <span>
 
 #include "harness/runtime/libpmemobj/calls.h"
+#include "harness/runtime/libpmemobj/libpmemobj.h"
 
 namespace crashline::harness::pmemobj {
 
@@ -59,13 +60,13 @@ struct Pool {
   static constexpr size_t kMaxStoredAddresses = size_t{1} << 22;
   static constexpr size_t kMaxBlocks = 12'000'000;
 
-  bool is_open() const { return opened_in == static_cast<uint64_t>(Here().surroundings().era) + 1; }
+  bool is_open() const { return opened_in == static_cast<uint64_t>(Here().surroundings.era) + 1; }
   Handle handle() const { return reinterpret_cast<Handle>(file.begin); }
   Oid OidOf(const Block& block) const { return {id, block.offset}; }
   Area AreaOf(const Block& block) const { return {file.begin + block.offset, block.bytes}; }
   Area heap() const { return {file.begin + kHeapOffset, file.bytes - kHeapOffset}; }
   std::span<Block> used_blocks() { return {blocks, block_count}; }
-  Lane& own_lane() { return lanes[Here().scheduler().running_id()]; }
+  Lane& own_lane() { return lanes[Here().threads.running_id()]; }
 
   Area file;
   uint64_t id;
@@ -101,7 +102,7 @@ Pool& PoolOf(Oid oid);
 // or halt.
 template <typename T>
 void Set(T& field, const std::type_identity_t<T>& value) {
-  Here().files().changes().Stage(AddressOf(&field), &value, kBytesOf<T>);
+  Here().files.changes().Stage(AddressOf(&field), &value, kBytesOf<T>);
 }
 // For a change such that a crash just before it can do nothing that one after it cannot.
 void Book();

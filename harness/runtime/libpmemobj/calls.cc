@@ -15,7 +15,7 @@ void WriteChangedWords(Area to, const void* bytes, WriteKind kind) {
     length = shadow::FirstPieceBytes(to.begin + done, to.end());
     const uint64_t value = bytes == nullptr ? 0 : shadow::Peek(AddressOf(bytes) + done, length);
     if (value != shadow::Peek(to.begin + done, length))
-      Here().accesses().Write(to.begin + done, &value, length, CallPlace(), kind);
+      Here().accesses.Write(to.begin + done, &value, length, CallPlace(), kind);
   }
 }
 
@@ -27,7 +27,7 @@ Row::Row(const char* name, Area subject, Author author) : authorship_(author) {
                  .size = SizeForEvent(subject),
                  .place = UsersCall(),
                  .address = subject.begin,
-                 .value = static_cast<uint64_t>(Here().flushes().IsDropped()),
+                 .value = static_cast<uint64_t>(Here().flushes.IsDropped()),
                  .text = name});
 }
 
@@ -35,7 +35,7 @@ Row::~Row() { Tell(LibraryStep::kReturns); }
 
 void Tell(LibraryStep step, Area subject, uint32_t serial) {
   if (!Here().is_observed()) return;
-  const Place* site = Here().scheduler().running().site;
+  const Place* site = Here().threads.running().site;
   Here().Notify({.kind = Event::Kind::kLibraryStep,
                  .size = SizeForEvent(subject),
                  .serial = serial,
@@ -44,15 +44,15 @@ void Tell(LibraryStep step, Area subject, uint32_t serial) {
                  .value = static_cast<uint64_t>(step)});
 }
 
-const Place* UsersCall() { return Here().scheduler().running().UserPlace(CallPlace()); }
+const Place* UsersCall() { return Here().threads.running().UserPlace(CallPlace()); }
 
 void TakeStep() {
   Process& process = Here();
-  process.scheduler().Spend(kCostOfStep);
+  process.budget.Spend(kCostOfStep);
   if (!process.is_logged()) return;
-  process.scheduler().Await(Step::Kind::kFence, CallPlace());
-  process.memory().DrainAll(process.scheduler().running_id());
-  process.state().NoteUnseenStep();
+  process.scheduler.Await(Step::Kind::kFence, CallPlace());
+  process.memory.DrainAll(process.threads.running_id());
+  process.threads.NoteUnseenStep();
 }
 
 void TakeFencedStep() {
@@ -61,11 +61,11 @@ void TakeFencedStep() {
 }
 
 void CompleteWriteBacks() {
-  if (Here().is_logged()) Here().memory().Execute(Instruction::kMfence, 0);
+  if (Here().is_logged()) Here().memory.Execute(Instruction::kMfence, 0);
 }
 
 void NoteAnswer(uint64_t answer) {
-  if (Here().is_logged()) Here().state().NoteInput(answer);
+  if (Here().is_logged()) Here().traces.NoteInput(answer);
 }
 
 void WriteWords(Area to, const void* bytes) { WriteChangedWords(to, bytes, WriteKind::kPlain); }
@@ -75,8 +75,8 @@ void WriteUnseen(Area to, const void* bytes) { WriteChangedWords(to, bytes, Writ
 void WriteBack(Area area) {
   if (!Here().is_logged()) return;
   for (uintptr_t line = LineOf(area.begin); line < area.end(); line += kLineBytes) {
-    if (Here().memory().IsLineDirty(line))
-      Here().memory().Execute(Instruction::kClwb, line, CallPlace());
+    if (Here().memory.IsLineDirty(line))
+      Here().memory.Execute(Instruction::kClwb, line, CallPlace());
   }
 }
 
@@ -85,6 +85,6 @@ void Persist(Area area) {
   TakeFencedStep();
 }
 
-void Fatal(std::string what) { Here().scheduler().Halt(Stop::Kind::kAbort, std::move(what)); }
+void Fatal(std::string what) { Here().scheduler.Halt(Stop::Kind::kAbort, std::move(what)); }
 
 }  // namespace crashline::harness::pmemobj

@@ -8,6 +8,7 @@
 #include <utility>
 
 #include "harness/runtime/libpmemobj/abi.h"
+#include "harness/runtime/libpmemobj/libpmemobj.h"
 #include "harness/runtime/libpmemobj/private_list.h"
 
 namespace crashline::harness::pmemobj {
@@ -19,11 +20,11 @@ using ByThread = std::array<T, shadow::kMaxThreads>;
 class Authorship {
  public:
   explicit Authorship(Author author)
-      : earlier_(std::exchange(Here().scheduler().running().author, author)) {}
+      : earlier_(std::exchange(Here().threads.running().author, author)) {}
   Authorship(const Authorship&) = delete;
   Authorship& operator=(const Authorship&) = delete;
   ~Authorship() {
-    if (Process::current() != nullptr) Here().scheduler().running().author = earlier_;
+    if (Process::current() != nullptr) Here().threads.running().author = earlier_;
   }
 
  private:
@@ -66,8 +67,8 @@ template <typename Result, typename... Parameters>
 Result CallTarget(Result (*function)(Parameters...),
                   std::type_identity_t<Parameters>... arguments) {
   const Authorship target(Author::kTarget);
-  const absl::Cleanup restore = [site = std::exchange(Here().scheduler().running().site, nullptr)] {
-    Here().scheduler().running().site = site;
+  const absl::Cleanup restore = [site = std::exchange(Here().threads.running().site, nullptr)] {
+    Here().threads.running().site = site;
   };
   return CallBack(function, arguments...);
 }

@@ -8,6 +8,9 @@
 namespace crashline::harness::pmemobj {
 namespace {
 
+constexpr char kObjectPoolIsFull[] =
+    "a libpmemobj pool whose free blocks are all of other sizes; give pmemobj_create a larger size";
+
 using State = Block::State;
 
 void Link(Block*& first, Block& block) {
@@ -47,7 +50,7 @@ Block* AddBlock(Pool& pool, uint64_t bytes) {
   if (offset + bytes > pool.file.bytes || used.size() == Pool::kMaxBlocks) {
     // The real library might join free blocks of other sizes.
     if (BytesTaken(pool) + kObjectHeaderBytes + bytes <= pool.heap().bytes)
-      Here().Refuse(kObjectPoolIsFull);
+      Here().RefuseForLackOfRoom(kObjectPoolIsFull);
     return nullptr;
   }
   Block& block = pool.blocks[used.size()];
@@ -61,8 +64,8 @@ Block* AddBlock(Pool& pool, uint64_t bytes) {
 [[noreturn]] void HaltAt(const Pool& pool, const Block& block, Stop::Kind kind,
                          absl::string_view what) {
   Book();
-  Here().scheduler().Halt(kind, absl::StrCat(what, ", of ", Describe(pool, block).block.Describe()),
-                          pool.AreaOf(block).begin);
+  Here().scheduler.Halt(kind, absl::StrCat(what, ", of ", Describe(pool, block).block.Describe()),
+                        pool.AreaOf(block).begin);
 }
 
 }  // namespace
@@ -123,9 +126,8 @@ void Confirm(Pool& pool, Block& reserved) {
 }
 
 void Retire(Pool& pool, Block& block, const Place* freed_at) {
-  Scheduler& scheduler = Here().scheduler();
   if (block.state != State::kInUse) {
-    scheduler.running().place = freed_at;
+    Here().threads.running().place = freed_at;
     block.freed_at != nullptr ? HaltAt(pool, block, Stop::Kind::kDoubleFree, "a double free")
                               : HaltAt(pool, block, Stop::Kind::kAbort, "an invalid free");
   }

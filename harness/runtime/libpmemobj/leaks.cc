@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "absl/container/flat_hash_set.h"
+#include "absl/strings/str_cat.h"
 #include "harness/runtime/libpmemobj/heap.h"
 
 namespace crashline::harness::pmemobj {
@@ -19,7 +20,7 @@ class Marker {
   }
 
   void Read(Area area) {
-    Here().watch().NoteRead(area.begin, area.bytes);
+    Here().watch.NoteRead(area.begin, area.bytes);
     for (uintptr_t word = area.begin; word + kWordBytes <= area.end(); word += kWordBytes) {
       const uint64_t value = shadow::Peek(word, kWordBytes);
       for (Pool& pool : value == 0 ? std::span<Pool>() : pools_) {
@@ -47,12 +48,11 @@ class Marker {
   std::vector<Area> unread_;
 };
 
-}  // namespace
-
+// An object of an open pool to which nothing leads from its root or from volatile memory.
 std::optional<Object> FindLeak() {
   Marker marker;
   for (Pool& pool : CreatedPools()) marker.Reach(pool, pool.root_offset);
-  for (const Area slice : Here().volatile_memory().UsedSlices()) marker.Read(slice);
+  for (const Area slice : Here().volatile_memory.UsedSlices()) marker.Read(slice);
   marker.ReadAllReached();
   for (Pool& pool : CreatedPools()) {
     for (const Block& block : pool.is_open() ? pool.used_blocks() : std::span<Block>()) {
@@ -61,6 +61,19 @@ std::optional<Object> FindLeak() {
     }
   }
   return std::nullopt;
+}
+
+}  // namespace
+
+void CheckLeaks(absl::FunctionRef<void()> probe) {
+  const std::optional<Object> leak = FindLeak();
+  const uint64_t listings = Listings();
+  probe();
+  // A target that lists its objects needs no links to them.
+  if (!leak || Listings() != listings) return;
+  Here().threads.running().place = leak->block.allocated_at;
+  Here().scheduler.Halt(Stop::Kind::kLeak,
+                        absl::StrCat("a leak: nothing links to ", leak->block.Describe()));
 }
 
 }  // namespace crashline::harness::pmemobj

@@ -24,7 +24,7 @@ constexpr absl::string_view kIdleSettings[] = {
 PROCESS_VARIABLE(ByThread<const char*>, errors);
 
 const char* LastError() {
-  const char* text = errors[Here().scheduler().running_id()];
+  const char* text = errors[Here().threads.running_id()];
   return text != nullptr ? text : "";
 }
 
@@ -44,15 +44,15 @@ int SetControl(Handle pool, const char* name) {
   return std::ranges::count(kIdleSettings, text) != 0 ? 0 : RefuseControl(pool, name);
 }
 
-Models AllModels() {
-  return Together({PoolModels(),
-                   ObjectModels(),
-                   ActionModels(),
-                   ListModels(),
-                   StageModels(),
-                   TransactionModels(),
-                   LockModels(),
-                   PersistModels(),
+StandIns AllStandIns() {
+  return Together({PoolStandIns(),
+                   ObjectStandIns(),
+                   ActionStandIns(),
+                   ListStandIns(),
+                   StageStandIns(),
+                   TransactionStandIns(),
+                   LockStandIns(),
+                   PersistStandIns(),
                    {{"pmemobj_errormsg", LastError},
                     {"pmemobj_check_version", CheckVersion},
                     {"pmemobj_ctl_set", SetControl},
@@ -70,8 +70,10 @@ constexpr Rule kRules[] = {
 
 }  // namespace
 
-void SetError(const char* text) { Keep(errors[Here().scheduler().running_id()], text); }
+void SetError(const char* text) { Keep(errors[Here().threads.running_id()], text); }
 
-Library Libpmemobj() { return {{}, AllModels, kRules}; }
+Library Libpmemobj() {
+  return {.stand_ins = AllStandIns, .rules = kRules, .check_leaks = CheckLeaks};
+}
 
 }  // namespace crashline::harness::pmemobj

@@ -5,21 +5,42 @@
 
 #include <optional>
 
-#include "harness/process/heap_blocks.h"
-#include "harness/runtime/models.h"
+#include "harness/process/steps/heap_blocks.h"
+#include "harness/runtime/stand_ins.h"
 
 namespace crashline::harness::pmemobj {
 
+// What a call of libpmemobj does on its way; see Event::kLibraryStep.
+enum class LibraryStep : uint8_t {
+  kTakesEffect,
+  kReturns,
+  kJumps,  // Out of all the calls under way.
+  kReserves,
+  kFrees,
+  // Of an outermost transaction.
+  kBegins,
+  kAddsNew,
+  kAddsAgain,
+  kCommits,
+  kAborts,
+};
+
+// The tag of a store: why the library will not persist it, or else that it will make the store
+// again from a log.
+enum class Exposure : uint8_t { kNone, kNotAdded, kInConstructor, kInReservation, kLogged };
+
+inline Exposure ExposureOf(const shadow::Piece& piece) { return static_cast<Exposure>(piece.tag); }
+
 Library Libpmemobj();
 
-Models PoolModels();
-Models ObjectModels();
-Models ActionModels();
-Models ListModels();
-Models StageModels();
-Models TransactionModels();
-Models LockModels();
-Models PersistModels();
+StandIns PoolStandIns();
+StandIns ObjectStandIns();
+StandIns ActionStandIns();
+StandIns ListStandIns();
+StandIns StageStandIns();
+StandIns TransactionStandIns();
+StandIns LockStandIns();
+StandIns PersistStandIns();
 
 // --- For reports. These look at memory as it stands.
 
@@ -45,8 +66,8 @@ std::optional<StaleAddress> StaleAddressOf(uintptr_t address);
 
 // --- For the probe, on a fiber.
 
-// An object of an open pool to which nothing leads from its root or from volatile memory.
-std::optional<Object> FindLeak();
+// See Library::check_leaks.
+void CheckLeaks(absl::FunctionRef<void()> probe);
 // How often this process has asked for the first object of a pool.
 uint64_t Listings();
 

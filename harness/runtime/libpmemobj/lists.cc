@@ -176,7 +176,7 @@ int Move(Handle handle, size_t old_links_offset, Head* old_head, size_t links_of
 
 }  // namespace
 
-Models ListModels() {
+StandIns ListStandIns() {
   return {{"pmemobj_list_insert", Insert},
           {"pmemobj_list_insert_new", InsertNew},
           {"pmemobj_list_remove", Remove},

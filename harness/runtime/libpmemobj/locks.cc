@@ -65,7 +65,7 @@ void* Volatile(Handle handle, uint64_t* last_run, void* value, size_t /*bytes*/,
   if (Load(last_run) == run) return value;
   const auto claim = [run](uint64_t old) { return old == run ? run : run - 1; };
   uint64_t old = 0;
-  while ((old = Update(last_run, claim)) == run - 1) Here().scheduler().Block(AddressOf(last_run));
+  while ((old = Update(last_run, claim)) == run - 1) Here().waits.Block(AddressOf(last_run));
   if (old == run) return value;
   const bool has_failed = CallTarget(construct, value, argument) != 0;
   Exchange(last_run, has_failed ? 0 : run);
@@ -79,7 +79,7 @@ int UnlockMutex(Handle handle, Lock* lock) { return kInPool<MutexUnlock>(handle,
 int LockToWrite(Handle handle, Lock* lock) { return kInPool<RwlockWrite>(handle, lock); }
 int UnlockRwlock(Handle handle, Lock* lock) { return kInPool<RwlockUnlock>(handle, lock); }
 
-Models LockModels() {
+StandIns LockStandIns() {
   return {{"pmemobj_mutex_zero", Zero},
           {"pmemobj_mutex_lock", LockMutex},
           {"pmemobj_mutex_trylock", kInPool<MutexTryLock>},

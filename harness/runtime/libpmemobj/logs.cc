@@ -15,7 +15,7 @@ constexpr size_t WordsOfSnapshot(Area area) {
 }
 
 void MarkOwnLane(Pool& pool) {
-  const uint64_t bit = Bit(Here().scheduler().running_id());
+  const uint64_t bit = Bit(Here().threads.running_id());
   const bool is_busy = pool.own_lane().redo_count + pool.own_lane().undo_words != 0;
   Set(pool.busy_lanes, is_busy ? pool.busy_lanes | bit : pool.busy_lanes & ~bit);
 }
@@ -137,8 +137,8 @@ void AddSnapshot(Pool& pool, Area area) {
   uint64_t* entry = &lane.undo[lane.undo_words];
   Set(entry[0], area.begin);
   Set(entry[1], area.bytes);
-  Here().files().changes().Stage(AddressOf(entry + kSnapshotHeaderWords),
-                                 reinterpret_cast<const void*>(area.begin), area.bytes);
+  Here().files.changes().Stage(AddressOf(entry + kSnapshotHeaderWords),
+                               reinterpret_cast<const void*>(area.begin), area.bytes);
   Set(lane.undo_words, lane.undo_words + WordsOfSnapshot(area));
   MarkOwnLane(pool);
 }

@@ -16,7 +16,7 @@ PROCESS_VARIABLE(pthread_mutex_t, root_lock);
 const void* BytesOf(const Pool& pool, const Block& block) { return pool.handle() + block.offset; }
 
 int Construct(const Pool& pool, const Block& block, const Request& request) {
-  Area& current = under_construction[Here().scheduler().running_id()];
+  Area& current = under_construction[Here().threads.running_id()];
   const absl::Cleanup restore = [&current, outer = current] { Keep(current, outer); };
   Keep(current, pool.AreaOf(block));
   return CallTarget(request.constructor, pool.handle(), pool.handle() + block.offset,
@@ -180,12 +180,12 @@ Block* Prepare(Pool& pool, const Request& request) {
 
 void CopyInto(Area to, const void* from) {
   TakeStep();
-  Here().accesses().LoadInStep(AddressOf(from), to.bytes, CallPlace());
+  Here().accesses.LoadInStep(AddressOf(from), to.bytes, CallPlace());
   WriteUnseen(to, from);
 }
 
 bool IsUnderConstruction(uintptr_t address) {
-  return under_construction[Here().scheduler().running_id()].Contains(address);
+  return under_construction[Here().threads.running_id()].Contains(address);
 }
 
 Area SubjectOf(Oid oid) {
@@ -204,7 +204,7 @@ size_t BytesOfText(const wchar_t* text) {
 
 uint64_t Listings() { return listings; }
 
-Models ObjectModels() {
+StandIns ObjectStandIns() {
   return {{"pmemobj_alloc", Alloc},
           {"pmemobj_xalloc", Xalloc},
           {"pmemobj_zalloc", Zalloc},

@@ -55,19 +55,19 @@ void* FillDurably(Handle handle, void* to, int byte, size_t bytes) {
 
 }  // namespace
 
-Models PersistModels() {
-  Models models = {{"pmemobj_persist", PersistRange},
-                   {"pmemobj_xpersist", WithFlags<PersistRange>},
-                   {"pmemobj_flush", FlushRange},
-                   {"pmemobj_xflush", WithFlags<FlushRange>},
-                   {"pmemobj_drain", Drain},
-                   {"pmemobj_memcpy", Copy},
-                   {"pmemobj_memmove", Copy},
-                   {"pmemobj_memset", FillAndPersist},
-                   {"pmemobj_memcpy_persist", CopyAndPersist},
-                   {"pmemobj_memset_persist", FillDurably}};
-  for (Model& model : models) model.kind = CalleeKind::kFlushModel;
-  return models;
+StandIns PersistStandIns() {
+  StandIns stand_ins = {{"pmemobj_persist", PersistRange},
+                        {"pmemobj_xpersist", WithFlags<PersistRange>},
+                        {"pmemobj_flush", FlushRange},
+                        {"pmemobj_xflush", WithFlags<FlushRange>},
+                        {"pmemobj_drain", Drain},
+                        {"pmemobj_memcpy", Copy},
+                        {"pmemobj_memmove", Copy},
+                        {"pmemobj_memset", FillAndPersist},
+                        {"pmemobj_memcpy_persist", CopyAndPersist},
+                        {"pmemobj_memset_persist", FillDurably}};
+  for (StandIn& stand_in : stand_ins) stand_in.kind = CalleeKind::kFlushStandIn;
+  return stand_ins;
 }
 
 }  // namespace crashline::harness::pmemobj

@@ -44,8 +44,8 @@ Area NoFile(int error, const char* text) { return Fail(error, text), Area{}; }
 // With a size, it makes the file. Nothing sets errno.
 Area MapFile(const char* path, size_t new_bytes, mode_t mode) {
   const SystemCall call;
-  if (Here().files().storage().data_needs_sync())
-    Here().Refuse(absl::StrCat("libpmemobj under --storage ", Here().files().storage().name,
+  if (Here().files.storage().data_needs_sync())
+    Here().Refuse(absl::StrCat("libpmemobj under --storage ", Here().files.storage().name,
                                "; its pools are modelled on dax only"));
   if (new_bytes != 0 && new_bytes < kMinPoolBytes)
     return NodeAt(AT_FDCWD, path) != kNoNode ? NoFile(EEXIST, "the file exists")
@@ -73,7 +73,7 @@ Pool* Reject(Area file, int error, const char* text) {
 }
 
 const Header& HeaderOf(Area file) {
-  Here().accesses().LoadInStep(file.begin, kLineBytes, CallPlace());
+  Here().accesses.LoadInStep(file.begin, kLineBytes, CallPlace());
   return *reinterpret_cast<const Header*>(file.begin);
 }
 
@@ -84,7 +84,7 @@ Pool& NewBooks(Area file) {
                             [file](const Pool& each) { return each.file.begin == file.begin; });
   if (pool == pools.data() + Pool::kMaxPools) Here().Refuse("more than 16 pools of libpmemobj");
   const uint64_t id = Mix(pool->id, file.begin) | 1;
-  Here().files().changes().Stage(AddressOf(pool), nullptr, offsetof(Pool, blocks));
+  Here().files.changes().Stage(AddressOf(pool), nullptr, offsetof(Pool, blocks));
   Set(pool->file, file);
   Set(pool->id, id);
   Book();
@@ -94,7 +94,7 @@ Pool& NewBooks(Area file) {
 void MarkOpen(Pool& pool) {
   // A volatile value uses the number between.
   Set(pool.run, pool.run + 2);
-  Set(pool.opened_in, Here().surroundings().era + 1);
+  Set(pool.opened_in, Here().surroundings.era + 1);
   Set(pool.user_data, nullptr);
   Book();
   WatchStores();
@@ -190,7 +190,7 @@ void* UserData(Handle handle) { return PoolOf(handle).user_data; }
 
 }  // namespace
 
-Models PoolModels() {
+StandIns PoolStandIns() {
   return {{"pmemobj_create", Create},
           {"pmemobj_open", Open},
           {"pmemobj_check", Check},

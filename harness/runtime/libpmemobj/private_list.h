@@ -12,7 +12,7 @@ namespace crashline::harness::pmemobj {
 
 template <typename T>
 void Keep(T& field, const std::type_identity_t<T>& value) {
-  Here().volatile_memory().Remember(AddressOf(&field), kBytesOf<T>);
+  Here().volatile_memory.Remember(AddressOf(&field), kBytesOf<T>);
   field = value;
 }
 

@@ -123,7 +123,7 @@ int TakeParameters(Transaction& transaction, va_list parameters) {
 
 void BeginOutermost(Transaction& transaction, Pool& pool) {
   // The real library takes a lane with a locked instruction.
-  Here().flushes().Lock(CallPlace());
+  Here().flushes.Lock(CallPlace());
   Keep(transaction.pool, &pool);
   Keep(transaction.user_data, nullptr);
   transaction.actions.Clear();
@@ -221,7 +221,7 @@ int FailureBehavior() {
 }  // namespace
 
 Transaction& Transaction::Own() {
-  Transaction*& own = transactions[Here().scheduler().running_id()];
+  Transaction*& own = transactions[Here().threads.running_id()];
   if (own == nullptr) Keep(own, static_cast<Transaction*>(AllocateVolatile(sizeof(Transaction))));
   return *own;
 }
@@ -238,7 +238,7 @@ int FailTransaction(int error, const char* text, uint64_t flags) {
   return errno = error;
 }
 
-Models StageModels() {
+StandIns StageStandIns() {
   return {{"pmemobj_tx_begin", Begin},
           {"pmemobj_tx_commit", CommitLevel},
           {"pmemobj_tx_abort", AbortOnRequest},

@@ -22,8 +22,8 @@ int XaddDirect(const void* address, size_t bytes, uint64_t flags) {
   const Area heap = transaction.pool->heap();
   if (!heap.Contains(area.begin) || bytes > heap.end() - area.begin)
     return FailTransaction(EINVAL, "the range is not in the pool's heap", flags);
-  Here().flushes().NoteSiteReached();
-  if (Here().flushes().IsDropped()) return 0;
+  Here().flushes.NoteSiteReached();
+  if (Here().flushes.IsDropped()) return 0;
   TakeStep();
   const bool is_new = transaction.Add(area, flags);
   Tell(is_new ? LibraryStep::kAddsNew : LibraryStep::kAddsAgain, area);
@@ -160,11 +160,11 @@ bool Transaction::Add(Area area, uint64_t flags) {
   return is_new;
 }
 
-Models TransactionModels() {
-  return {{"pmemobj_tx_add_range", AddRange, CalleeKind::kFlushModel},
-          {"pmemobj_tx_add_range_direct", AddDirect, CalleeKind::kFlushModel},
-          {"pmemobj_tx_xadd_range", Xadd, CalleeKind::kFlushModel},
-          {"pmemobj_tx_xadd_range_direct", XaddDirect, CalleeKind::kFlushModel},
+StandIns TransactionStandIns() {
+  return {{"pmemobj_tx_add_range", AddRange, CalleeKind::kFlushStandIn},
+          {"pmemobj_tx_add_range_direct", AddDirect, CalleeKind::kFlushStandIn},
+          {"pmemobj_tx_xadd_range", Xadd, CalleeKind::kFlushStandIn},
+          {"pmemobj_tx_xadd_range_direct", XaddDirect, CalleeKind::kFlushStandIn},
           {"pmemobj_tx_alloc", TxAlloc<0>},
           {"pmemobj_tx_zalloc", TxAlloc<kZero>},
           {"pmemobj_tx_xalloc", TxXalloc},

@@ -197,7 +197,7 @@ void Swap(Cell* one, Cell* other) {
 
 }  // namespace
 
-Models ContainerModels() {
+StandIns ContainerStandIns() {
   return {{"_ZSt18_Rb_tree_incrementPSt18_Rb_tree_node_base", Increment},
           {"_ZSt18_Rb_tree_incrementPKSt18_Rb_tree_node_base", Increment},
           {"_ZSt18_Rb_tree_decrementPSt18_Rb_tree_node_base", Decrement},

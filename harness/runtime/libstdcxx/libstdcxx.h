@@ -4,14 +4,14 @@
 #ifndef CRASHLINE_HARNESS_RUNTIME_LIBSTDCXX_LIBSTDCXX_H_
 #define CRASHLINE_HARNESS_RUNTIME_LIBSTDCXX_LIBSTDCXX_H_
 
-#include "harness/runtime/models.h"
+#include "harness/runtime/stand_ins.h"
 
 namespace crashline::harness {
 
-Models ContainerModels();
-Models MemoryResourceModels();
+StandIns ContainerStandIns();
+StandIns MemoryResourceStandIns();
 // For one that has no symbol; null if there is none.
-void* ModelOfVirtualFunction(void* function);
+void* StandInOfVirtualFunction(void* function);
 
 Library Libstdcxx();
 

@@ -5,6 +5,7 @@
 #include <cstring>
 #include <memory_resource>
 
+#include "harness/runtime/libc/heap.h"
 #include "harness/runtime/libstdcxx/libstdcxx.h"
 #include "harness/runtime/support.h"
 
@@ -185,42 +186,42 @@ void Delete(Self* self) {
 }
 
 template <typename Real, bool kSynchronized>
-void AddPool(absl::flat_hash_map<void*, void*>& models) {
+void AddPool(absl::flat_hash_map<void*, void*>& stand_ins) {
   const Real real(pmr::new_delete_resource());
   const VirtualTable& table = *TableOf(&real);
-  models[table.destructors[0]] = reinterpret_cast<void*>(ReleasePool);
-  models[table.destructors[1]] = reinterpret_cast<void*>(Delete<ReleasePool, Pool>);
-  models[reinterpret_cast<void*>(table.allocate)] =
+  stand_ins[table.destructors[0]] = reinterpret_cast<void*>(ReleasePool);
+  stand_ins[table.destructors[1]] = reinterpret_cast<void*>(Delete<ReleasePool, Pool>);
+  stand_ins[reinterpret_cast<void*>(table.allocate)] =
       reinterpret_cast<void*>(AllocateFromPool<kSynchronized>);
-  models[reinterpret_cast<void*>(table.deallocate)] =
+  stand_ins[reinterpret_cast<void*>(table.deallocate)] =
       reinterpret_cast<void*>(ReturnToPool<kSynchronized>);
 }
 
 }  // namespace
 
-void* ModelOfVirtualFunction(void* function) {
-  static const auto* const kModels = [] {
-    auto* models = new absl::flat_hash_map<void*, void*>;
+void* StandInOfVirtualFunction(void* function) {
+  static const auto* const kStandIns = [] {
+    auto* stand_ins = new absl::flat_hash_map<void*, void*>;
     const VirtualTable& plain = *TableOf(pmr::new_delete_resource());
-    (*models)[reinterpret_cast<void*>(plain.allocate)] = reinterpret_cast<void*>(NewBlock);
-    (*models)[reinterpret_cast<void*>(plain.deallocate)] = reinterpret_cast<void*>(DeleteBlock);
+    (*stand_ins)[reinterpret_cast<void*>(plain.allocate)] = reinterpret_cast<void*>(NewBlock);
+    (*stand_ins)[reinterpret_cast<void*>(plain.deallocate)] = reinterpret_cast<void*>(DeleteBlock);
     const pmr::monotonic_buffer_resource real(pmr::new_delete_resource());
     const VirtualTable& monotonic = *TableOf(&real);
-    (*models)[monotonic.destructors[0]] = reinterpret_cast<void*>(ReleaseBuffers);
-    (*models)[monotonic.destructors[1]] =
+    (*stand_ins)[monotonic.destructors[0]] = reinterpret_cast<void*>(ReleaseBuffers);
+    (*stand_ins)[monotonic.destructors[1]] =
         reinterpret_cast<void*>(Delete<ReleaseBuffers, Monotonic>);
-    (*models)[reinterpret_cast<void*>(monotonic.allocate)] =
+    (*stand_ins)[reinterpret_cast<void*>(monotonic.allocate)] =
         reinterpret_cast<void*>(AllocateMonotonically);
-    (*models)[reinterpret_cast<void*>(monotonic.deallocate)] = reinterpret_cast<void*>(Succeed);
-    AddPool<pmr::unsynchronized_pool_resource, false>(*models);
-    AddPool<pmr::synchronized_pool_resource, true>(*models);
-    return models;
+    (*stand_ins)[reinterpret_cast<void*>(monotonic.deallocate)] = reinterpret_cast<void*>(Succeed);
+    AddPool<pmr::unsynchronized_pool_resource, false>(*stand_ins);
+    AddPool<pmr::synchronized_pool_resource, true>(*stand_ins);
+    return stand_ins;
   }();
-  const auto found = kModels->find(function);
-  return found == kModels->end() ? nullptr : found->second;
+  const auto found = kStandIns->find(function);
+  return found == kStandIns->end() ? nullptr : found->second;
 }
 
-Models MemoryResourceModels() {
+StandIns MemoryResourceStandIns() {
   return {{"_ZNSt3pmr20get_default_resourceEv", GetDefault},
           {"_ZNSt3pmr20set_default_resourceEPNS_15memory_resourceE", SetDefault},
           {"_ZNSt3pmr25monotonic_buffer_resource13_M_new_bufferEmm", NewBuffer},

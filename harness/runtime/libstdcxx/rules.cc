@@ -61,11 +61,13 @@ constexpr Rule kRules[] = {
 }  // namespace
 
 Library Libstdcxx() {
-  return {{"libstdc++.so.6", "libgcc_s.so.1", "libatomic.so.1"},
-          [] {
-            return Together({ContainerModels(), MemoryResourceModels()});
-          },
-          kRules};
+  return {.files = {"libstdc++.so.6", "libgcc_s.so.1", "libatomic.so.1"},
+          .stand_ins =
+              [] {
+                return Together({ContainerStandIns(), MemoryResourceStandIns()});
+              },
+          .rules = kRules,
+          .stand_in_of_unnamed = StandInOfVirtualFunction};
 }
 
 }  // namespace crashline::harness

@@ -2,6 +2,7 @@
 
 #include <bit>
 
+#include "harness/runtime/libc/heap.h"
 #include "harness/runtime/support.h"
 
 namespace crashline::harness {
@@ -20,21 +21,21 @@ void* AlignedMalloc(size_t bytes, size_t alignment) {
          nullptr                                       : AllocateForTarget(bytes, alignment);
 }
 
-Models TbbModels() {
-  Models models = {{"_ZN3tbb6detail2r115allocate_memoryEm", Allocate},
-                   {"_ZN3tbb6detail2r117deallocate_memoryEPv", FreeForTarget},
-                   {"_ZN3tbb6detail2r122cache_aligned_allocateEm", AllocateAligned},
-                   {"_ZN3tbb6detail2r124cache_aligned_deallocateEPv", FreeForTarget},
-                   {"_ZN3tbb6detail2r115cache_line_sizeEv", Alignment},
-                   {"scalable_malloc", Malloc},
-                   {"scalable_realloc", ReallocateForTarget},
-                   {"scalable_free", FreeForTarget},
-                   {"scalable_aligned_malloc", AlignedMalloc},
-                   {"scalable_aligned_free", FreeForTarget},
-                   {"scalable_calloc", AllocateZeroed},
-                   {"scalable_posix_memalign", AllocateInto}};
-  for (Model& model : models) model.kind = CalleeKind::kHeapModel;
-  return models;
+StandIns TbbStandIns() {
+  StandIns stand_ins = {{"_ZN3tbb6detail2r115allocate_memoryEm", Allocate},
+                        {"_ZN3tbb6detail2r117deallocate_memoryEPv", FreeForTarget},
+                        {"_ZN3tbb6detail2r122cache_aligned_allocateEm", AllocateAligned},
+                        {"_ZN3tbb6detail2r124cache_aligned_deallocateEPv", FreeForTarget},
+                        {"_ZN3tbb6detail2r115cache_line_sizeEv", Alignment},
+                        {"scalable_malloc", Malloc},
+                        {"scalable_realloc", ReallocateForTarget},
+                        {"scalable_free", FreeForTarget},
+                        {"scalable_aligned_malloc", AlignedMalloc},
+                        {"scalable_aligned_free", FreeForTarget},
+                        {"scalable_calloc", AllocateZeroed},
+                        {"scalable_posix_memalign", AllocateInto}};
+  for (StandIn& stand_in : stand_ins) stand_in.kind = CalleeKind::kHeapStandIn;
+  return stand_ins;
 }
 
 constexpr Rule kRules[] = {
@@ -50,6 +51,6 @@ constexpr Rule kRules[] = {
 
 }  // namespace
 
-Library Tbb() { return {{}, TbbModels, kRules}; }
+Library Tbb() { return {{}, TbbStandIns, kRules}; }
 
 }  // namespace crashline::harness

@@ -1,7 +1,7 @@
 #ifndef CRASHLINE_HARNESS_RUNTIME_TBB_TBB_H_
 #define CRASHLINE_HARNESS_RUNTIME_TBB_TBB_H_
 
-#include "harness/runtime/models.h"
+#include "harness/runtime/stand_ins.h"
 
 namespace crashline::harness {
 

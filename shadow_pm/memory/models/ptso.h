@@ -2,7 +2,7 @@
 #define CRASHLINE_SHADOW_PM_MEMORY_MODELS_PTSO_H_
 
 #include "shadow_pm/abi.h"
-#include "shadow_pm/memory/model.h"
+#include "shadow_pm/log/model.h"
 
 namespace crashline::shadow {
 

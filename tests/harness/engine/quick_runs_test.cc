@@ -23,7 +23,7 @@ struct Subject {
 // The verdict and the counts so far.
 std::string Outcome(Session& session, const Scenario& scenario) {
   const std::optional<Finding> finding = *session.Run(scenario);
-  const Counts counts = std::exchange(session.chain().counts(), {});
+  const Counts counts = std::exchange(session.chain().status().counts(), {});
   std::string text =
       absl::StrCat(counts.images_judged, " ", counts.images_skipped, " ", counts.sampled_points);
   if (finding) {
@@ -47,9 +47,9 @@ TEST_P(QuickRunsTest, JudgeWhatWatchedRunsDo) {
     Scenario scenario = mutator.Generate();
     scenario.probe.depth = static_cast<ProbeDepth>(run % 3);
     const std::string quick = Outcome(*session, scenario);
-    session->chain().AddObserver(&watcher);
+    session->chain().runner().AddObserver(&watcher);
     ASSERT_EQ(quick, Outcome(*session, scenario)) << "run " << run;
-    session->chain().RemoveObserver(&watcher);
+    session->chain().runner().RemoveObserver(&watcher);
     failures += static_cast<int>(quick.find("fails") != std::string::npos);
   }
   EXPECT_EQ(failures > 0, GetParam().fails);

@@ -8,6 +8,7 @@
 #include <set>
 
 #include "harness/explorer/explorer.h"
+#include "shadow_pm/memory/models.h"
 
 namespace crashline::harness {
 namespace {
@@ -37,13 +38,13 @@ struct Demands {
 class Collector final : public Judge {
  public:
   bool JudgeImage(Chain& chain, std::vector<shadow::CellId>* /*read*/) override {
-    return Note(chain, chain.image().content().value());
+    return Note(chain, chain.eras().image().content().value());
   }
 
   bool JudgeEnd(Chain& chain) override {
-    if (!chain.AdvanceTo(chain.era().end())) return false;
-    chain.image().KeepEverything();
-    return Note(chain, ~chain.image().content().value());
+    if (!chain.referee().AdvanceTo(chain.eras().record().end())) return false;
+    chain.eras().image().KeepEverything();
+    return Note(chain, ~chain.eras().image().content().value());
   }
 
   std::map<uint64_t, std::set<Demands>> outcomes;
@@ -53,8 +54,8 @@ class Collector final : public Judge {
   bool Note(const Chain& chain, uint64_t image) {
     Demands demands;
     uint32_t returned = 0;
-    for (size_t i = 0; i < chain.moment().history_events; ++i) {
-      const oracle::HistoryEvent& event = chain.era().history()[i].event;
+    for (size_t i = 0; i < chain.eras().current().moment.history_events; ++i) {
+      const oracle::HistoryEvent& event = chain.eras().record().history()[i].event;
       const size_t call = event.call.args[0] >> 8 & (kMostCalls - 1);
       if (event.kind == oracle::HistoryEvent::Kind::kInvoke) {
         demands.after[call] = returned;
@@ -83,13 +84,13 @@ Scenario RandomScenario(Random& random) {
 Collector Collect(Chain& chain, const Scenario& calls, Reductions reductions) {
   Collector collector;
   ScenarioRunner runner(chain, collector);
-  const uint64_t before = chain.counts().executions;
+  const uint64_t before = chain.status().counts().executions;
   const absl::StatusOr<Exploration> exploration =
       Explore(runner, {.bounds = {}, .reductions = reductions, .calls_of = &calls});
   EXPECT_EQ(exploration.status(), absl::OkStatus());
   EXPECT_FALSE(exploration->finding) << exploration->finding->stop.detail;
   EXPECT_EQ(exploration->gap, "");
-  collector.executions = chain.counts().executions - before;
+  collector.executions = chain.status().counts().executions - before;
   return collector;
 }
 

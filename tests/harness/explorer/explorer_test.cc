@@ -11,9 +11,9 @@ namespace {
 class Collector final : public Judge {
  public:
   bool JudgeImage(Chain& chain, std::vector<shadow::CellId>* /*read*/) override {
-    images.insert(Mix(chain.image().content().value(), chain.depth()));
-    if (!chain.JudgeImage(nullptr)) {
-      failing_images.insert(chain.image().content().value());
+    images.insert(Mix(chain.eras().image().content().value(), chain.eras().depth()));
+    if (!chain.referee().JudgeImage(nullptr)) {
+      failing_images.insert(chain.eras().image().content().value());
       chain.Conclude().IgnoreError();
     }
     return true;
@@ -21,8 +21,8 @@ class Collector final : public Judge {
 
   // What each call returned, whichever thread made it.
   bool JudgeEnd(Chain& chain) override {
-    uint64_t hash = chain.depth();
-    for (const EraRecord::Entry& entry : chain.era().history())
+    uint64_t hash = chain.eras().depth();
+    for (const EraRecord::Entry& entry : chain.eras().record().history())
       hash += Mix(entry.event.call.operation, entry.event.call.args[0], entry.event.result.value(),
                   entry.event.kind);
     results.insert(hash);
@@ -57,7 +57,7 @@ Collector Collect(const Comparison& comparison, Reductions reductions, Shard sha
                        .reductions = reductions,
                        .on_finding = [](const Finding&) { return true; }});
   EXPECT_EQ(exploration->gap, "");
-  collector.executions = chain->counts().executions;
+  collector.executions = chain->status().counts().executions;
   return collector;
 }
 

@@ -7,6 +7,7 @@
 #include <set>
 
 #include "harness/explorer/explorer.h"
+#include "shadow_pm/memory/models.h"
 
 extern uint64_t random_structure_seed;
 
@@ -21,13 +22,15 @@ class Collector final : public Judge {
  public:
   bool JudgeProcess(Chain& chain) override {
     chain.Inspect([&](void* object) { seen_live_ = Look(chain, object); });
-    return chain.ProbeLive();
+    return chain.prober().ProbeLive();
   }
-  bool JudgeEnd(Chain& chain) override { return chain.JudgeLive() && Note(chain, ~seen_live_); }
+  bool JudgeEnd(Chain& chain) override {
+    return chain.referee().JudgeLive() && Note(chain, ~seen_live_);
+  }
   bool JudgeImage(Chain& chain, std::vector<shadow::CellId>* read) override {
     uint64_t seen = 0;
-    return chain.RecoverAndLook([&](void* object) { seen = Look(chain, object); }) &&
-           Note(chain, seen) && chain.JudgeImage(read);
+    return chain.prober().RecoverAndLook([&](void* object) { seen = Look(chain, object); }) &&
+           Note(chain, seen) && chain.referee().JudgeImage(read);
   }
 
   // Whether it has held all that the other saw to as few states.
@@ -45,13 +48,14 @@ class Collector final : public Judge {
 
  private:
   static uint64_t Look(const Chain& chain, void* object) {
-    return 2 * chain.settings().target->info().calls[0](object, 0, 0, 0).value() + chain.depth();
+    return 2 * chain.settings().target->info().calls[0](object, 0, 0, 0).value() +
+           chain.eras().depth();
   }
 
   bool Note(const Chain& chain, uint64_t seen) {
-    oracle::Checker checker = chain.checker_at_start();
-    for (size_t i = 0; i < chain.moment().history_events; ++i)
-      checker.Observe(chain.era().history()[i].event);
+    oracle::Checker checker = chain.eras().current().checker_at_start;
+    for (size_t i = 0; i < chain.eras().current().moment.history_events; ++i)
+      checker.Observe(chain.eras().record().history()[i].event);
     int allowed = 0;
     for (int state = 0; state < 3; ++state) {
       if (!checker.JudgeProbe({{{0, {3}}, Result::Number(state)}}, true)) allowed |= 1 << state;
@@ -67,14 +71,14 @@ class Collector final : public Judge {
 Collector Collect(Chain& chain, Bounds bounds, Reductions reductions) {
   Collector collector;
   ScenarioRunner runner(chain, collector);
-  const uint64_t before = chain.counts().executions;
+  const uint64_t before = chain.status().counts().executions;
   const absl::StatusOr<Exploration> exploration = Explore(
       runner, {.bounds = bounds, .reductions = reductions, .max_executions = kMostExecutions});
   EXPECT_EQ(exploration.status(), absl::OkStatus());
   collector.gap = exploration->gap;
   if (const std::optional<Finding>& finding = exploration->finding)
     collector.failing_size = {finding->scenario.Calls(), finding->scenario.Threads()};
-  collector.executions = chain.counts().executions - before;
+  collector.executions = chain.status().counts().executions - before;
   return collector;
 }
 

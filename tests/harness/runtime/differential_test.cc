@@ -6,8 +6,8 @@
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_replace.h"
 #include "absl/strings/str_split.h"
-#include "harness/runtime/models.h"
 #include "harness/runtime/rules.h"
+#include "harness/runtime/stand_ins.h"
 #include "support/program.h"
 
 namespace crashline::test {

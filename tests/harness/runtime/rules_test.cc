@@ -43,8 +43,8 @@ class RulesTest : public ProgramTest {
     EXPECT_GT(names.size(), 20) << file;
     Words unclassed;
     for (const std::string& name : names) {
-      const bool is_modelled = harness::ModelsByName().contains(name) ||
-                               harness::ModelsByName().contains(harness::PublicName(name));
+      const bool is_modelled = harness::StandInsByName().contains(name) ||
+                               harness::StandInsByName().contains(harness::PublicName(name));
       if (!is_modelled && FindRule(library, name) == nullptr) unclassed.push_back(name);
     }
     EXPECT_EQ(absl::StrJoin(unclassed, " "), "") << file;
