@@ -125,6 +125,8 @@ absl::Status Run(const std::vector<std::string>& arguments, Console& console) {
     return BadInput(
         "this is a libFuzzer program: see -help=1, and give --target and the bounds of `fuzz` as "
         "--flag=value");
+  if (command.max_memory() != 0)
+    return BadInput("a libFuzzer program takes -rss_limit_mb, not --max-memory");
   SearchFlags& flags = command.search_flags();
   flags.target = target;
   std::set<std::string> headers;

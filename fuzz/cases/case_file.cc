@@ -5,6 +5,8 @@
 #include <algorithm>
 #include <array>
 
+#include "absl/strings/ascii.h"
+#include "absl/strings/escaping.h"
 #include "absl/strings/str_replace.h"
 #include "absl/strings/str_split.h"
 #include "fuzz/cases/files.h"
@@ -31,6 +33,27 @@ struct Header {
   absl::string_view body;
   int body_line = 0;
 };
+
+// A label or a file's name may hold what a line cannot. It is then written as a string of C.
+std::string QuoteIfNeeded(absl::string_view name) {
+  const bool is_plain =
+      name == absl::StripAsciiWhitespace(name) && name.find_first_of("\r\n") == name.npos;
+  return is_plain ? std::string(name) : absl::StrCat("\"", absl::CEscape(name), "\"");
+}
+
+std::string Unquote(absl::string_view text) {
+  absl::string_view inner = text;
+  std::string name;
+  // A label that has quotes of its own is written as it is.
+  return absl::ConsumePrefix(&inner, "\"") && absl::ConsumeSuffix(&inner, "\"") &&
+                 absl::CUnescape(inner, &name) && QuoteIfNeeded(name) == text
+             ? name
+             : std::string(text);
+}
+
+std::string OnOneLine(absl::string_view text) {
+  return absl::StrReplaceAll(text, {{"\n", " "}, {"\r", " "}, {{"\0", 1}, " "}});
+}
 
 // As --pool-size takes it: the units are powers of 1,024, however they are spelled.
 uint64_t ReadPoolSize(LineReader& reader) {
@@ -144,13 +167,14 @@ absl::StatusOr<Case> ParseCase(absl::string_view text) {
   Case result = header.settled;
   ASSIGN_OR_RETURN(result.settings.target, harness::FindTarget(header.target));
   for (const auto& [name, treatment] : header.sites) {
-    const absl::StatusOr<std::string> site = harness::FindSite(*result.settings.target, name);
+    absl::StatusOr<std::string> site = harness::FindSite(*result.settings.target, Unquote(name));
+    if (!site.ok()) site = harness::FindSite(*result.settings.target, name);
     if (!site.ok()) return BadInput(site.status().message());
     result.settings.placement[*site] = treatment;
   }
   for (const absl::string_view insertion : header.insertions)
-    RETURN_IF_ERROR(
-        harness::AddInsertion(*result.settings.target, insertion, result.settings.insertions));
+    RETURN_IF_ERROR(harness::AddInsertion(*result.settings.target, Unquote(insertion),
+                                          result.settings.insertions));
   ASSIGN_OR_RETURN(result.scenario,
                    ParseScenario(header.body, *result.settings.target, header.body_line));
   for (const harness::Era& era : result.scenario.eras) {
@@ -207,9 +231,9 @@ std::string FormatHeader(const harness::Settings& settings, bool expects_violati
   if (settings.layout != harness::kPackedLayout)
     absl::StrAppend(&text, "layout ", settings.layout, "\n");
   for (const auto& [site, treatment] : settings.placement)
-    absl::StrAppend(&text, NameOf(treatment), " ", site, "\n");
+    absl::StrAppend(&text, NameOf(treatment), " ", QuoteIfNeeded(site), "\n");
   for (const harness::Insertion& insertion : settings.insertions)
-    absl::StrAppend(&text, "insert ", insertion.text(), "\n");
+    absl::StrAppend(&text, "insert ", QuoteIfNeeded(insertion.text()), "\n");
   absl::StrAppend(&text, "expect ", expects_violation ? "violation" : "none", "\n");
   return text;
 }
@@ -219,11 +243,9 @@ std::string FormatCase(const Case& a_case, absl::string_view comment) {
   std::string comment_lines;
   for (const absl::string_view line :
        absl::StrSplit(comment, absl::ByAnyChar("\r\n"), absl::SkipEmpty()))
-    absl::StrAppend(&comment_lines, "# ", line, "\n");
+    absl::StrAppend(&comment_lines, "# ", OnOneLine(line), "\n");
   text.insert(text.find('\n') + 1, comment_lines);
-  if (!a_case.cause.empty())
-    absl::StrAppend(&text, "cause ", absl::StrReplaceAll(a_case.cause, {{"\n", " "}, {"\r", " "}}),
-                    "\n");
+  if (!a_case.cause.empty()) absl::StrAppend(&text, "cause ", OnOneLine(a_case.cause), "\n");
   AppendScenario(a_case.scenario, a_case.settings.target->spec(), text);
   return text;
 }

@@ -8,6 +8,7 @@
 #include <algorithm>
 #include <array>
 #include <cerrno>
+#include <cstdlib>
 #include <cstring>
 #include <filesystem>
 
@@ -105,6 +106,40 @@ class Draft {
   bool is_named_ = false;
 };
 
+absl::Status CheckMayOverwrite(const std::string& path) {
+  std::error_code error;
+  if (fs::exists(path, error)) {
+    if (!fs::is_regular_file(path, error))
+      return BadInput("cannot write ", path, ": it is not a regular file");
+    const absl::StatusOr<std::string> present = ReadText(path, size_t{16} << 20);
+    const auto has_case_header = [](absl::string_view all) {
+      return absl::StartsWith(all, "crashline-case ") ||
+             absl::StrContains(all, "\ncrashline-case ");
+    };
+    if (present.ok() && !absl::StartsWith(*present, "<") && has_case_header(*present))
+      return BadInput("will not overwrite the case ", path);
+  }
+  return absl::OkStatus();
+}
+
+// It tries, as permissions do not tell all: root cannot write to /proc either.
+absl::Status CheckCanCreateIn(fs::path folder, const std::string& wanted) {
+  struct stat file = {};
+  if (lstat(wanted.c_str(), &file) != 0 && errno != ENOENT) return SystemError("write", wanted);
+  while (!folder.empty() && lstat(folder.c_str(), &file) != 0 && folder != folder.parent_path())
+    folder = folder.parent_path();
+  if (folder.empty()) folder = ".";
+  int descriptor = open(folder.c_str(), O_TMPFILE | O_WRONLY | O_CLOEXEC, 0600);
+  if (descriptor < 0) {
+    std::string name = folder / ".crashline-XXXXXX";
+    descriptor = mkstemp(name.data());
+    if (descriptor < 0) return SystemError("write", wanted);
+    unlink(name.c_str());
+  }
+  close(descriptor);
+  return absl::OkStatus();
+}
+
 // libFuzzer's files have no extension either.
 bool IsAboutTheFolder(const std::string& name) {
   return name == "README" || name == "LICENSE" || name == "NOTICE" || name == "OWNERS";
@@ -177,21 +212,20 @@ absl::StatusOr<std::string> WriteNewFile(const std::string& stem, absl::string_v
 }
 
 absl::Status ReplaceFile(const std::string& path, absl::string_view text) {
-  std::error_code error;
-  if (fs::exists(path, error)) {
-    if (!fs::is_regular_file(path, error))
-      return BadInput("cannot write ", path, ": it is not a regular file");
-    const absl::StatusOr<std::string> present = ReadText(path, size_t{16} << 20);
-    const auto has_case_header = [](absl::string_view all) {
-      return absl::StartsWith(all, "crashline-case ") ||
-             absl::StrContains(all, "\ncrashline-case ");
-    };
-    if (present.ok() && !absl::StartsWith(*present, "<") && has_case_header(*present))
-      return BadInput("will not overwrite the case ", path);
-  }
+  RETURN_IF_ERROR(CheckMayOverwrite(path));
   Draft draft;
   RETURN_IF_ERROR(draft.Write(path, text, /*needs_name=*/true));
   return draft.PublishOver(path) ? absl::OkStatus() : SystemError("write", path);
+}
+
+absl::Status CheckReplaceable(const std::string& path) {
+  RETURN_IF_ERROR(CheckMayOverwrite(path));
+  if (!fs::path(path).has_filename()) return BadInput("cannot write ", path, ": it names a folder");
+  return CheckCanCreateIn(fs::path(path).parent_path(), path);
+}
+
+absl::Status CheckFolderWritable(const std::string& folder) {
+  return CheckCanCreateIn(folder, folder);
 }
 
 absl::StatusOr<std::vector<std::string>> ListFiles(const std::string& path,

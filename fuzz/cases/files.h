@@ -27,6 +27,10 @@ absl::StatusOr<std::string> WriteNewFile(const std::string& stem, absl::string_v
                                          absl::string_view text);
 // For reports. It refuses to replace a case.
 absl::Status ReplaceFile(const std::string& path, absl::string_view text);
+// These say beforehand whether ReplaceFile, or a new file in a folder, would be refused. They
+// leave nothing behind.
+absl::Status CheckReplaceable(const std::string& path);
+absl::Status CheckFolderWritable(const std::string& folder);
 
 // A file stands for itself, and a folder for all files below it that are not
 // hidden and end in `extension` or have none, in order.

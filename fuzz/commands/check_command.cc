@@ -36,6 +36,8 @@ void ReportWeaker(const Invocation& invocation, const oracle::Spec& spec,
 
 class CheckCommand final : public Command {
  public:
+  Supervision supervision() const override { return Supervision::kNone; }
+
   void Declare(Flags& flags) override {
     flags.Operands("FILE", paths_, "A history in JSON Lines, or one of Jepsen's");
     flags.Text("--spec", "NAME", spec_, "set, map, queue, synced-queue, register or kv");

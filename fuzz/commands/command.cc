@@ -3,6 +3,7 @@
 #include <nlohmann/json.hpp>
 
 #include "absl/strings/str_join.h"
+#include "fuzz/cases/files.h"
 #include "fuzz/cases/line_reader.h"
 #include "fuzz/cases/status_macros.h"
 
@@ -21,6 +22,14 @@ void OutputFlags::DeclareReports(Flags& flags) {
   flags.Text("--html", "FILE", html, "Write the first finding as a page");
   flags.Text("--junit", "FILE", junit, "Write a JUnit report");
   flags.Text("--sarif", "FILE", sarif, "Write a SARIF report");
+}
+
+absl::Status OutputFlags::CheckWritable() const {
+  for (const std::string* path : {&result, &html, &junit, &sarif}) {
+    if (!path->empty()) RETURN_IF_ERROR(CheckReplaceable(*path));
+  }
+  // Nobody asked for the default, and a case that cannot go there is printed.
+  return out == kDefaultOut ? absl::OkStatus() : CheckFolderWritable(out);
 }
 
 Outcome Inconclusive(const Invocation& invocation, absl::string_view gap) {
@@ -49,6 +58,10 @@ absl::StatusOr<std::optional<std::string>> ParseCommandLine(
   for (const CommandInfo* info : all) summaries.push_back({info->name, info->summary});
   return ParseFlags(arguments, summaries, [command](Flags& flags) {
     command->Declare(flags);
+    if (command->supervision() != Supervision::kNone)
+      flags.Size(
+          "--max-memory", command->max_memory(), uint64_t{1} << 50,
+          "The memory of all jobs together, as in 512M or 8G (default: most of the machine's)");
     command->output().DeclareJson(flags);
   });
 }

@@ -3,6 +3,7 @@
 #ifndef CRASHLINE_FUZZ_COMMANDS_COMMAND_H_
 #define CRASHLINE_FUZZ_COMMANDS_COMMAND_H_
 
+#include <cstdint>
 #include <memory>
 #include <optional>
 #include <string>
@@ -16,16 +17,20 @@
 
 namespace crashline::fuzz {
 
+inline constexpr char kDefaultOut[] = "crashline-out";
+
 // Where results go. Every command takes --json and --result, and declares the others if it uses
 // them.
 struct OutputFlags {
   void DeclareJson(Flags& flags);
   void DeclareOut(Flags& flags);
   void DeclareReports(Flags& flags);
+  // A long search must not find out at its end that it cannot say what it found.
+  absl::Status CheckWritable() const;
 
   bool json = false;
   std::string result;
-  std::string out = "crashline-out";
+  std::string out = kDefaultOut;
   std::string html;
   std::string junit;
   std::string sarif;
@@ -48,6 +53,13 @@ Outcome Inconclusive(const Invocation& invocation, absl::string_view gap);
 CommandResult Undecided(const Invocation& invocation, const std::string& path,
                         const absl::Status& status);
 
+// What becomes of a command if a target kills its process; see supervisor.h.
+enum class Supervision : uint8_t {
+  kNone,     // It simulates no target.
+  kVerdict,  // It is a violation.
+  kRefusal,  // The target may have run under a placement that the user did not ask about.
+};
+
 class Command {
  public:
   virtual ~Command() = default;
@@ -55,11 +67,15 @@ class Command {
   // Adds its flags and operands, which are read into its own fields before Run.
   virtual void Declare(Flags& flags) = 0;
   virtual CommandResult Run(const Invocation& invocation) = 0;
+  virtual Supervision supervision() const { return Supervision::kVerdict; }
 
   OutputFlags& output() { return output_; }
+  // 0 if --max-memory is not given.
+  uint64_t& max_memory() { return max_memory_; }
 
  private:
   OutputFlags output_;
+  uint64_t max_memory_ = 0;
 };
 
 struct CommandInfo {

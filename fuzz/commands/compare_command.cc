@@ -80,6 +80,7 @@ absl::StatusOr<std::vector<PlacementRow>> ChooseRows(const CompareFlags& flags) 
     for (const std::string& changes : flags.placements)
       RETURN_IF_ERROR(ApplyChanges(changes, rows.emplace_back(PlacementRow{settings}).settings));
     if (!flags.with_clwb && (targets.size() > 1 || !flags.placements.empty())) continue;
+    const harness::TimeLimit limit(flags.SecondsToMeasure());
     ASSIGN_OR_RETURN(
         const SiteProfile profile,
         ProfileSites(settings, flags.simulation.FuzzingBounds(), flags.simulation.seed));
@@ -129,6 +130,7 @@ absl::Status Measure(const Invocation& invocation, const CompareFlags& flags, Tr
     row.path = SaveOrPrint(invocation, row.settings, trial.finding->scenario, "");
     row.failing_calls = trial.finding->scenario.Calls();
   }
+  const harness::TimeLimit limit(flags.SecondsToMeasure());
   for (size_t mix = HoldsKeys(*row.settings.target) ? 0 : kFirstRealMix; mix < kMixes.size();
        ++mix) {
     ASSIGN_OR_RETURN(row.costs[mix],
@@ -157,6 +159,8 @@ void ReportGaps(const Invocation& invocation, const std::vector<PlacementRow>& r
 
 class CompareCommand final : public Command {
  public:
+  Supervision supervision() const override { return Supervision::kRefusal; }
+
   void Declare(Flags& flags) override {
     flags_.Declare(flags, output());
     flags.Operands("TARGET", flags_.targets,
@@ -172,6 +176,7 @@ class CompareCommand final : public Command {
 
   CommandResult Run(const Invocation& invocation) override {
     ASSIGN_OR_RETURN(std::vector<PlacementRow> rows, ChooseRows(flags_));
+    if (!flags_.csv.empty()) RETURN_IF_ERROR(CheckReplaceable(flags_.csv));
     if (flags_.models) rows = UnderEachModel(rows);
     const TrialPlan plan = flags_.ToPlan(invocation.console);
     Json& listed = invocation.json["rows"] = Json::array();

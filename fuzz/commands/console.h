@@ -15,6 +15,8 @@ class Console {
   // Collects everything but progress in a string.
   explicit Console(std::string* transcript) : transcript_(transcript) {}
 
+  std::string* transcript() const { return transcript_; }
+
   // From now on, Print goes to standard error.
   void ReserveOutput() { is_output_reserved_ = true; }
 

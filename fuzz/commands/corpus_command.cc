@@ -10,6 +10,8 @@ namespace {
 
 class CorpusCommand final : public Command {
  public:
+  Supervision supervision() const override { return Supervision::kRefusal; }
+
   void Declare(Flags& flags) override {
     flags.Operands("WORDS", words_, "merge DESTINATION SOURCE...");
   }

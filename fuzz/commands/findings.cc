@@ -8,6 +8,7 @@
 #include "fuzz/cases/files.h"
 #include "fuzz/cases/status_macros.h"
 #include "fuzz/commands/interrupts.h"
+#include "fuzz/commands/supervisor.h"
 #include "fuzz/diagnosis/shrinker.h"
 #include "fuzz/report/ci_reports.h"
 #include "fuzz/report/html_report.h"
@@ -131,6 +132,7 @@ void NoteFailure(const Invocation& invocation, const harness::Scenario& failure,
                           {"summary", kUnexplained},
                           {"cut_short", Json::array({"diagnosis"})}});
   if (!path.empty()) invocation.json["case"] = path;
+  NoteViolation(Dump(invocation.json));
   SetLastWords(Outcome::kViolation, absl::StrCat("VIOLATION: ", kUnexplained, ". Case: ", path),
                invocation.json);
 }
@@ -203,6 +205,20 @@ std::string SaveOrPrint(const Invocation& invocation, const harness::Settings& s
   invocation.console.Warn(
       absl::StrCat(path.status().message(), "; here is the case:\n", FormatCase(failing, comment)));
   return "";
+}
+
+std::string ReportDeath(const Invocation& invocation, const harness::Scenario& scenario,
+                        const std::string& death, const std::string& path) {
+  std::string summary = absl::StrCat("A worker ended with ", death, " while it ran ",
+                                     path.empty() ? "a case" : path, ".");
+  if (invocation.json.contains("summary")) return summary;
+  invocation.json.update({{"case", path},
+                          {"threads", scenario.Threads()},
+                          {"calls", scenario.Calls()},
+                          {"crashes", scenario.Crashes()},
+                          {"kind", "fault"},
+                          {"summary", summary}});
+  return summary;
 }
 
 void PrintFinding(const Invocation& invocation, const ExplainedFinding& finding) {

@@ -62,6 +62,10 @@ absl::StatusOr<std::vector<ExplainedFinding>> ExplainFailures(const Invocation& 
 std::string SaveOrPrint(const Invocation& invocation, const harness::Settings& settings,
                         const harness::Scenario& scenario, absl::string_view comment,
                         absl::string_view suffix = "", const std::string& cause = "");
+// Puts a case that killed its process in the JSON object, and returns a sentence on it. It cannot
+// be shrunk or explained, as that would run it.
+std::string ReportDeath(const Invocation& invocation, const harness::Scenario& scenario,
+                        const std::string& death, const std::string& path);
 void PrintFinding(const Invocation& invocation, const ExplainedFinding& finding);
 Json ToJson(const ExplainedFinding& finding);
 void AddCounts(const harness::Counts& counts, Json& json);

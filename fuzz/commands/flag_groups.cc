@@ -6,6 +6,7 @@
 
 #include "fuzz/cases/status_macros.h"
 #include "fuzz/report/table.h"
+#include "fuzz/search/watch_board.h"
 #include "harness/process/memory/address_space.h"
 #include "harness/runtime/site_list.h"
 #include "oracles/checker/checker.h"
@@ -39,7 +40,6 @@ void DeclareCriterion(Flags& flags, std::optional<std::string>& criterion) {
 }
 
 void JobsFlag::Declare(Flags& flags) {
-  constexpr int kMaxJobs = 1024;
   flags.Number("--jobs", given, 0, kMaxJobs, "Worker processes; 0 for one on each core");
 }
 

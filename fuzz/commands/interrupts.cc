@@ -12,6 +12,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "fuzz/cases/files.h"
+#include "fuzz/commands/supervisor.h"
 #include "fuzz/report/table.h"
 #include "harness/process/host/deadline.h"
 
@@ -39,6 +40,7 @@ std::atomic<bool> ends_at_once = false;
 
 void SayLastWords(int /*signal*/) {
   const LastWords& words = *last_words;
+  NoteExitStatus(words.status);
   // A full pipe must not hold it up: the next alarm kills.
   std::signal(SIGALRM, SIG_DFL);
   alarm(1);
@@ -83,6 +85,12 @@ void CatchInterrupts(int output) {
   action.sa_flags = SA_ONSTACK | SA_RESTART;
   sigaction(SIGINT, &action, nullptr);
   sigaction(SIGTERM, &action, nullptr);
+}
+
+bool CatchesInterrupts() { return catcher != 0; }
+
+void TakeOverInterrupts() {
+  if (catcher != 0) catcher = getpid();
 }
 
 void EndAtOnceIfInterrupted() { ends_at_once = true; }

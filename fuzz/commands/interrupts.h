@@ -13,6 +13,9 @@ namespace crashline::fuzz {
 
 // `output` is the descriptor that --json writes to.
 void CatchInterrupts(int output);
+bool CatchesInterrupts();
+// For a forked process that goes on with the command.
+void TakeOverInterrupts();
 // For work that has nothing to save, and does not look at the time.
 void EndAtOnceIfInterrupted();
 

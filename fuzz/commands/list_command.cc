@@ -9,6 +9,8 @@ namespace {
 
 class ListCommand final : public Command {
  public:
+  Supervision supervision() const override { return Supervision::kNone; }
+
   void Declare(Flags& /*flags*/) override {}
 
   CommandResult Run(const Invocation& invocation) override {

@@ -29,6 +29,8 @@ std::set<std::map<std::string, uint64_t>> NamedStates(const litmus::Program& pro
 
 class LitmusCommand final : public Command {
  public:
+  Supervision supervision() const override { return Supervision::kNone; }
+
   void Declare(Flags& flags) override {
     flags.Operands("FILE", paths_, "A litmus test in herdtools7's X86_64 or X86 format");
     DeclareModel(flags, model_);

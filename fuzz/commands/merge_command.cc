@@ -88,6 +88,8 @@ std::string DescribeShards(const std::vector<int>& indices, int count) {
 
 class MergeCommand final : public Command {
  public:
+  Supervision supervision() const override { return Supervision::kNone; }
+
   void Declare(Flags& flags) override {
     flags.Operands("RESULT", paths_, "The --result files of the shards, or their folder");
   }

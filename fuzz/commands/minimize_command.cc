@@ -11,6 +11,7 @@
 #include "fuzz/placements/minimizer.h"
 #include "fuzz/report/table.h"
 #include "fuzz/report/text_report.h"
+#include "harness/process/host/deadline.h"
 
 namespace crashline::fuzz {
 namespace {
@@ -54,6 +55,8 @@ Json PrintPlacement(const Invocation& invocation, const Minimization& result,
 
 class MinimizeCommand final : public Command {
  public:
+  Supervision supervision() const override { return Supervision::kRefusal; }
+
   void Declare(Flags& flags) override {
     flags.Target(target_);
     trial_.Declare(flags, output());
@@ -87,6 +90,7 @@ class MinimizeCommand final : public Command {
 
     std::vector<CostedPlacement> costed;
     for (const MinimalPlacement& placement : result.placements) {
+      const harness::TimeLimit limit(trial_.SecondsToMeasure());
       ASSIGN_OR_RETURN(
           const std::optional<Cost> cost,
           MeasureCost(placement.settings, /*read_percent=*/50, trial_.simulation.seed));

@@ -13,6 +13,7 @@
 #include "fuzz/cases/case_file.h"
 #include "fuzz/cases/files.h"
 #include "fuzz/commands/commands.h"
+#include "fuzz/commands/supervisor.h"
 #include "fuzz/report/table.h"
 #include "harness/engine/session.h"
 
@@ -24,7 +25,10 @@ const OwnFaultReporter* own_fault_reporter = nullptr;
 // A process that has reported a fault ends the command's process with this signal.
 int EndingSignal() { return SIGRTMAX - 1; }
 
-[[noreturn]] void EndAfterOwnFault(int /*signal*/ = 0) { _exit(kBadInputStatus); }
+[[noreturn]] void EndAfterOwnFault(int /*signal*/ = 0) {
+  NoteExitStatus(kBadInputStatus);
+  _exit(kBadInputStatus);
+}
 
 }  // namespace
 
@@ -49,6 +53,7 @@ OwnFaultReporter::~OwnFaultReporter() {
   // A process may be killed while it reports, and the command must still give no verdict.
   if (shared_[0].failed_process != 0) {
     assertion_handler = nullptr;
+    NoteExitStatus(kBadInputStatus);
     FailAssertion("an assertion broke in a process that was then killed");
   }
   sigaction(EndingSignal(), &previous_action_, nullptr);

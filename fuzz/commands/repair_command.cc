@@ -1,3 +1,4 @@
+#include <algorithm>
 #include <filesystem>
 #include <nlohmann/json.hpp>
 
@@ -21,6 +22,7 @@ namespace crashline::fuzz {
 namespace {
 
 constexpr uint64_t kDefaultRepairRuns = 30'000;
+constexpr double kLeastSecondsOfCost = 0.4;
 constexpr size_t kMostPatchBytes = size_t{1} << 26;
 
 // A slip such as `--patch list.cc` must not cost the user that file.
@@ -113,6 +115,8 @@ TrialPlan RepairPlanFor(const TrialFlags& flags, Console& console) {
 
 class RepairCommand final : public Command {
  public:
+  Supervision supervision() const override { return Supervision::kRefusal; }
+
   void Declare(Flags& flags) override {
     flags.Target(target_);
     trial_.Declare(flags, output(), "Stop after this long, with the best repair so far",
@@ -126,6 +130,7 @@ class RepairCommand final : public Command {
   CommandResult Run(const Invocation& invocation) override {
     ASSIGN_OR_RETURN(const harness::Settings settings, trial_.simulation.SettingsFor(target_));
     RETURN_IF_ERROR(CheckPatchPath(patch_));
+    if (!patch_.empty()) RETURN_IF_ERROR(CheckReplaceable(patch_));
     TrialPlan plan = RepairPlanFor(trial_, invocation.console);
     invocation.console.Print(absl::StrCat("Repairing ", DescribeSettings(settings),
                                           ". A repair is ", DescribePlan(plan),
@@ -145,13 +150,18 @@ class RepairCommand final : public Command {
           invocation.console.Status(absl::StrCat("Repairing: ", Count(count, "counterexample")));
         }};
     ASSIGN_OR_RETURN(const Repair repair, FindRepair(plan, settings, ways));
+    const double seconds_left = -harness::SecondsOverdue();
     limit.reset();
 
     AddCounts(repair.counts, json);
     json["counterexamples"] = repair.counterexamples;
+    // The search may have used up --seconds, and a stuck target would never end.
+    limit.emplace(trial_.seconds ? std::optional(std::max(seconds_left, kLeastSecondsOfCost))
+                                 : std::nullopt);
     ASSIGN_OR_RETURN(
         const std::optional<Cost> cost,
         MeasureCost(repair.With(settings), kReadPercentOfRepair, trial_.simulation.seed));
+    limit.reset();
     PrintSteps(invocation, settings, repair, cost);
     if (repair.beyond_repair) return ReportBeyondRepair(invocation, trial_, settings, repair);
     if (cost) {

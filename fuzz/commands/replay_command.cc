@@ -1,6 +1,7 @@
 #include <algorithm>
 #include <map>
 #include <nlohmann/json.hpp>
+#include <utility>
 
 #include "absl/strings/str_join.h"
 #include "fuzz/cases/case_file.h"
@@ -13,8 +14,8 @@
 #include "fuzz/diagnosis/replay.h"
 #include "fuzz/report/table.h"
 #include "fuzz/report/text_report.h"
+#include "fuzz/search/replay_apart.h"
 #include "harness/process/host/deadline.h"
-#include "harness/runtime/stand_ins.h"
 
 namespace crashline::fuzz {
 namespace {
@@ -60,13 +61,9 @@ class Replayer {
 
  private:
   // Cases with one header share a session, and so a prefill.
-  absl::Status Open(const harness::Settings& settings) {
+  void CloseUnlessOf(const harness::Settings& settings) {
     const std::string header = FormatHeader(settings, false);
-    if (session_ != nullptr && header == header_) return absl::OkStatus();
-    Close();
-    header_ = header;
-    ASSIGN_OR_RETURN(session_, harness::Session::Open(settings));
-    return absl::OkStatus();
+    if (std::exchange(header_, header) != header) Close();
   }
 
   void Close() {
@@ -78,27 +75,30 @@ class Replayer {
     const Case& contents = file.contents;
     const harness::TimeLimit limit(flags_.seconds);
     const harness::Heartbeat heartbeat = ShowReplay(invocation_, file.path);
-    harness::ShowTargetOutput(flags_.show_output);
-    RETURN_IF_ERROR(Open(contents.settings));
-    if (flags_.show_output) RETURN_IF_ERROR(session_->Run(contents.scenario).status());
-    harness::ShowTargetOutput(false);
-    return ReplayScenario(*session_, contents.scenario, contents.expects_violation,
-                          flags_.SearchSeconds());
+    CloseUnlessOf(contents.settings);
+    const ReplayPlan plan = {.search_seconds = flags_.SearchSeconds(),
+                             .shows_output = flags_.show_output,
+                             .will_diagnose = !flags_.as_expected || !contents.expects_violation,
+                             .counts = &counts_};
+    // A debugger would not follow a worker.
+    return IsBeingDebugged() ? ReplayHere(contents, plan, session_)
+                             : ReplayApart(contents, plan, session_);
   }
 
   absl::Status RunOne(const CaseFile& file) {
     const Case& contents = file.contents;
     const Stopwatch stopwatch;
     absl::StatusOr<Replay> attempt = ReplayOne(file);
-    harness::ShowTargetOutput(false);
     if (harness::IsCutShort(attempt.status()))
-      attempt = Replay{
-          .finding = {}, .is_complete = false, .gap = std::string(attempt.status().message())};
+      attempt = Replay{.finding = {},
+                       .is_complete = false,
+                       .gap = std::string(attempt.status().message()),
+                       .death = {}};
     ASSIGN_OR_RETURN(const Replay replay, std::move(attempt));
 
-    const Outcome verdict = replay.finding       ? Outcome::kViolation
-                            : replay.is_complete ? Outcome::kNone
-                                                 : Outcome::kInconclusive;
+    const Outcome verdict = replay.finding || !replay.death.empty() ? Outcome::kViolation
+                            : replay.is_complete                    ? Outcome::kNone
+                                                                    : Outcome::kInconclusive;
     const bool is_as_expected =
         verdict == (contents.expects_violation ? Outcome::kViolation : Outcome::kNone);
     TestResult& result = results_.emplace_back(
@@ -116,6 +116,8 @@ class Replayer {
       absl::StrAppend(&result.remark, ": ", replay.gap);
     }
     invocation_.console.Print(absl::StrCat(file.path, ": ", result.remark, "\n"));
+    if (!replay.death.empty() && result.outcome == Outcome::kViolation)
+      ReportDeath(invocation_, contents.scenario, replay.death, file.path);
     if (replay.finding && result.outcome == Outcome::kViolation)
       RETURN_IF_ERROR(Explain(file, replay, result));
     result.seconds = stopwatch.seconds();
@@ -123,6 +125,9 @@ class Replayer {
   }
 
   static std::string Remark(const Replay& replay, bool expects_violation) {
+    if (!replay.death.empty())
+      return absl::StrCat(expects_violation ? "fails, as it expects" : "fails",
+                          ": it ends its worker with ", replay.death);
     const char* verdict = replay.finding ? (expects_violation ? "fails, as it expects" : "fails")
                           : !replay.is_complete ? "inconclusive"
                           : expects_violation   ? "passes, though it expects a violation"

@@ -1,5 +1,6 @@
 #include "fuzz/commands/search_report.h"
 
+#include <algorithm>
 #include <map>
 #include <nlohmann/json.hpp>
 #include <set>
@@ -11,6 +12,7 @@
 #include "fuzz/commands/findings.h"
 #include "fuzz/report/table.h"
 #include "fuzz/report/text_report.h"
+#include "fuzz/search/replay_apart.h"
 #include "harness/process/host/deadline.h"
 #include "harness/runtime/site_list.h"
 #include "harness/scenario/names.h"
@@ -130,7 +132,10 @@ absl::StatusOr<std::vector<KnownCase>> TakeInKnownCases(const Invocation& invoca
   const Stopwatch stopwatch;
   const harness::TimeLimit limit(
       search.seconds ? std::optional(*search.seconds * kShareOfKnownCases) : std::nullopt);
-  ASSIGN_OR_RETURN(std::vector<KnownCase> cases, ReplayKnownCases(folder, search.settings));
+  const auto replay = [](const Case& known, std::unique_ptr<harness::Session>& session) {
+    return ReplayApart(known, {}, session);
+  };
+  ASSIGN_OR_RETURN(std::vector<KnownCase> cases, ReplayKnownCases(folder, search.settings, replay));
   if (search.seconds)
     *search.seconds -= std::min(stopwatch.seconds(), *search.seconds * kShareOfKnownCases);
   invocation.json.update(
@@ -143,7 +148,7 @@ absl::StatusOr<std::vector<KnownCase>> TakeInKnownCases(const Invocation& invoca
       entry = ToJson(ExplainedFinding{*known.diagnosis, known.path});
     }
     invocation
-        .json[known.diagnosis                            ? "known"
+        .json[known.state == KnownCase::State::kOpen     ? "known"
               : known.state == KnownCase::State::kMended ? "mended"
                                                          : "undecided"]
         .push_back(entry);
@@ -166,7 +171,7 @@ std::string Conclusion(const SearchOptions& search, const SearchResult& result,
                                      DescribeCovered(result.progress.covered, search.bounds), ".")
                       : "");
   }
-  if (result.ran_no_whole_scenario)
+  if (result.ran_no_new_scenario)
     return absl::StrCat(
         "No violation found, but the time ran out before any new scenario was through; it judged ",
         Count(result.progress.counts.images_judged, "crash image"), ". Raise --seconds.");
@@ -186,6 +191,39 @@ std::string Conclusion(const SearchOptions& search, const SearchResult& result,
                 " and non-temporal stores were tried in some of their orders only; fuzz draws from "
                 "all.")
           : "");
+}
+
+void SaveLongRuns(const Invocation& invocation, const SearchOptions& search,
+                  const SearchResult& result) {
+  for (const LongRun& run : result.long_runs) {
+    const absl::StatusOr<std::string> path =
+        SaveCase(invocation.output.out, {search.settings, run.scenario}, run.reason, "-long");
+    if (!path.ok()) {
+      invocation.console.Warn(path.status().message());
+      continue;
+    }
+    invocation.console.Print(absl::StrCat("Not judged: ", *path, ", as ", run.reason, ".\n"));
+    invocation.json["long_runs"].push_back({{"case", *path}, {"gap", run.reason}});
+  }
+}
+
+// A death shows no cause, so one that is like a known case's may or may not be a new bug.
+void JudgeDeath(const Invocation& invocation, const SearchOptions& search,
+                const SearchResult& result, TestResult& test) {
+  const harness::Scenario& scenario = result.failures[0].scenario;
+  const std::string path =
+      SaveOrPrint(invocation, search.settings, scenario,
+                  absl::StrCat("It ended a worker with ", result.worker_death));
+  if (!test.known || std::ranges::count(*test.known, result.worker_death, &KnownCase::death) == 0) {
+    test.outcome = Outcome::kViolation;
+    test.remark = ReportDeath(invocation, scenario, result.worker_death, path);
+    return;
+  }
+  const std::string gap = absl::StrCat(path, " ended a worker with ", result.worker_death,
+                                       ", as a known case does, and no search can go on past that");
+  test.outcome = Outcome::kInconclusive;
+  test.remark = absl::StrCat("Inconclusive: ", gap, ".");
+  invocation.json["gap"] = gap;
 }
 
 void FillJson(const SearchOptions& search, const SearchResult& result, bool is_exhaustive,
@@ -231,6 +269,7 @@ CommandResult SearchAndReport(const Invocation& invocation, const SearchFlags& f
   if (!flags.known.empty()) {
     ASSIGN_OR_RETURN(known, TakeInKnownCases(invocation, flags.known, search));
   }
+  search.goes_past_long_runs = true;
   search.on_progress = [&](const Progress& progress) {
     console.Status(DescribeProgress(progress, search, is_exhaustive));
   };
@@ -245,24 +284,14 @@ CommandResult SearchAndReport(const Invocation& invocation, const SearchFlags& f
   // Shrinking is not part of the search.
   search.settings.tally = nullptr;
   FillJson(search, result, is_exhaustive, invocation.json);
+  SaveLongRuns(invocation, search, result);
 
   TestResult test = {
       .name = absl::StrCat(invocation.command, " ", DescribeSettings(search.settings)),
       .seconds = result.progress.seconds,
       .known = std::move(known)};
   if (!result.worker_death.empty()) {
-    // Running it here would end this process too.
-    const std::string path =
-        SaveOrPrint(invocation, search.settings, result.failures[0].scenario,
-                    absl::StrCat("It ended a worker with ", result.worker_death));
-    test.outcome = Outcome::kViolation;
-    test.remark =
-        absl::StrCat("A worker ended with ", result.worker_death, " while it ran ", path, ".");
-    invocation.json.update({{"case", path},
-                            {"threads", result.failures[0].scenario.Threads()},
-                            {"calls", result.failures[0].scenario.Calls()},
-                            {"kind", "fault"},
-                            {"summary", test.remark}});
+    JudgeDeath(invocation, search, result, test);
   } else if (!result.failures.empty()) {
     test.outcome = Outcome::kViolation;
     ASSIGN_OR_RETURN(test.findings, ExplainFailures(invocation, search.settings, result.failures,

@@ -5,6 +5,7 @@
 #include "fuzz/commands/commands.h"
 #include "fuzz/commands/findings.h"
 #include "fuzz/report/text_report.h"
+#include "fuzz/search/replay_apart.h"
 
 namespace crashline::fuzz {
 namespace {
@@ -22,16 +23,19 @@ class ShrinkCommand final : public Command {
     const auto replay_case = [&]() -> absl::StatusOr<Replay> {
       const harness::TimeLimit limit(flags_.seconds);
       const harness::Heartbeat heartbeat = ShowReplay(invocation, path);
-      ASSIGN_OR_RETURN(const auto session, harness::Session::Open(contents.settings));
-      return ReplayScenario(*session, contents.scenario, contents.expects_violation,
-                            flags_.SearchSeconds());
+      std::unique_ptr<harness::Session> session;
+      return ReplayApart(contents, {.search_seconds = flags_.SearchSeconds()}, session);
     };
     ASSIGN_OR_RETURN(const Replay replay, replay_case());
     if (!replay.is_complete) invocation.json["gap"] = replay.gap;
     TestResult result = {path, replay.finding       ? Outcome::kViolation
                                : replay.is_complete ? Outcome::kNone
                                                     : Outcome::kInconclusive};
-    if (replay.finding) {
+    if (!replay.death.empty()) {
+      result.outcome = Outcome::kViolation;
+      result.remark = ReportDeath(invocation, contents.scenario, replay.death, path) +
+                      " Such a case cannot be shrunk.";
+    } else if (replay.finding) {
       NoteFailure(invocation, replay.finding->scenario, path);
       ASSIGN_OR_RETURN(
           result.findings,

@@ -74,6 +74,8 @@ void AddSite(const SiteUse& use, const SiteProfile& profile, const harness::Targ
 
 class SitesCommand final : public Command {
  public:
+  Supervision supervision() const override { return Supervision::kRefusal; }
+
   void Declare(Flags& flags) override {
     flags.Target(target_);
     simulation_.Declare(flags);

@@ -42,6 +42,8 @@ void ReportFailure(const Invocation& invocation, const harness::Target& target,
 
 class StressCommand final : public Command {
  public:
+  Supervision supervision() const override { return Supervision::kNone; }
+
   void Declare(Flags& flags) override {
     flags.Target(target_);
     simulation_.bounds.Declare(flags, /*max_calls=*/1'000'000, /*max_crashes=*/1000);

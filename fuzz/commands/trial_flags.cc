@@ -47,6 +47,11 @@ TrialPlan TrialFlags::ToPlan(Console& console) const {
   return plan;
 }
 
+std::optional<double> TrialFlags::SecondsToMeasure() const {
+  constexpr double kLeastSeconds = 1;
+  return seconds ? std::optional(std::max(*seconds, kLeastSeconds)) : std::nullopt;
+}
+
 std::string DescribePlan(const TrialPlan& plan) {
   return absl::StrCat("explored up to ", DescribeBounds(plan.exploring.bounds),
                       plan.runs == 0

@@ -24,6 +24,8 @@ struct TrialFlags {
       const std::string& help_of_runs = "Scenarios to fuzz at larger sizes (default 5000)");
   // The plan shows its progress on the console.
   TrialPlan ToPlan(Console& console) const;
+  // The time for a profile or for costs, which a stuck target would never let end.
+  std::optional<double> SecondsToMeasure() const;
 
   SimulationFlags simulation;
   std::optional<double> seconds;

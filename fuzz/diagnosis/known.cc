@@ -28,13 +28,18 @@ bool IsRecordedCause(absl::string_view recorded, absl::string_view found, bool r
                                      now.second.empty() || then.second == now.second);
 }
 
-absl::StatusOr<KnownCase> ReplayKnownCase(const std::string& path, const Case& known) {
-  ASSIGN_OR_RETURN(const auto session, harness::Session::Open(known.settings));
+absl::StatusOr<KnownCase> ReplayKnownCase(const std::string& path, Case known,
+                                          SafeReplay replay_safely) {
+  std::unique_ptr<harness::Session> session;
+  known.expects_violation = true;
   KnownCase result = {path, State::kMended, known.cause};
   // A new bug in the same calls must not pass for the known one.
   for (int others = 0; others < kMostOtherCauses; ++others) {
-    ASSIGN_OR_RETURN(const Replay replay,
-                     ReplayScenario(*session, known.scenario, /*expects_violation=*/true));
+    ASSIGN_OR_RETURN(const Replay replay, others == 0 ? replay_safely(known, session)
+                                                      : ReplayScenario(*session, known.scenario,
+                                                                       /*expects_violation=*/true));
+    if (!replay.death.empty())
+      return KnownCase{path, State::kOpen, known.cause, {}, "", replay.death};
     if (!replay.is_complete) return KnownCase{path, State::kUndecided, known.cause, {}, replay.gap};
     if (!replay.finding) return result;
     ASSIGN_OR_RETURN(Diagnosis diagnosis, Diagnose(*session, *replay.finding));
@@ -54,7 +59,8 @@ absl::StatusOr<KnownCase> ReplayKnownCase(const std::string& path, const Case& k
 }  // namespace
 
 absl::StatusOr<std::vector<KnownCase>> ReplayKnownCases(const std::string& folder,
-                                                        const harness::Settings& settings) {
+                                                        const harness::Settings& settings,
+                                                        SafeReplay replay_safely) {
   std::error_code ignored;
   if (!std::filesystem::is_directory(folder, ignored))
     return BadInput("--known takes a folder of cases, and ", folder, " is none");
@@ -65,7 +71,7 @@ absl::StatusOr<std::vector<KnownCase>> ReplayKnownCases(const std::string& folde
     const absl::StatusOr<Case> known = ParseCaseFor(text, settings);
     if (absl::IsFailedPrecondition(known.status())) continue;
     if (!known.ok()) return Within(path, known.status());
-    absl::StatusOr<KnownCase> replayed = ReplayKnownCase(path, *known);
+    absl::StatusOr<KnownCase> replayed = ReplayKnownCase(path, *known, replay_safely);
     if (harness::IsCutShort(replayed.status()))
       replayed = KnownCase{
           path, State::kUndecided, known->cause, {}, std::string(replayed.status().message())};

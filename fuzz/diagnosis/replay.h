@@ -32,6 +32,8 @@ struct Replay {
   bool searched = false;
   bool is_complete = true;
   std::string gap;  // Why it is not.
+  // How the case ended the process that ran it, if it did. There is no finding then.
+  std::string death;
 };
 
 inline constexpr double kReplaySearchSeconds = 10;

@@ -83,6 +83,7 @@ class Minimizer {
   }
 
   absl::Status SortSites() {
+    const harness::TimeLimit limit(plan_.exploring.seconds);
     ASSIGN_OR_RETURN(const SiteProfile profile,
                      ProfileSites(settings_, plan_.fuzzing_bounds, plan_.exploring.seed));
     const std::set<std::string> reached = harness::ReachedSites();

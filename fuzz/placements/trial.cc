@@ -36,7 +36,9 @@ absl::StatusOr<Trial> TryPlacement(const TrialPlan& plan, const harness::Setting
       trial.gap.clear();
     }
   }
-  if (result.failures.empty() && plan.runs > 0 && !harness::IsTimeUp()) {
+  if (result.failures.empty() && plan.runs > 0 && harness::IsTimeUp()) {
+    if (trial.gap.empty()) trial.gap = "the time ran out before it was fuzzed";
+  } else if (result.failures.empty() && plan.runs > 0) {
     search.bounds = plan.fuzzing_bounds;
     search.runs = plan.runs;
     ASSIGN_OR_RETURN(result, Fuzz(search));

@@ -115,6 +115,8 @@ std::string TextReport(const Diagnosis& diagnosis) {
 std::string DescribeKnown(const KnownCase& known) {
   if (known.diagnosis)
     return absl::StrCat("Known: ", known.path, " still fails: ", known.diagnosis->Cause(), ".");
+  if (!known.death.empty())
+    return absl::StrCat("Known: ", known.path, " still ends its worker with ", known.death, ".");
   if (known.state == KnownCase::State::kUndecided)
     return absl::StrCat("Undecided: ", known.path,
                         " did not show its bug, and excuses no finding: ", known.remark, ".");

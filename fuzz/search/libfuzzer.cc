@@ -6,6 +6,7 @@
 #include <cstdlib>
 
 #include "absl/strings/ascii.h"
+#include "absl/strings/str_cat.h"
 #include "absl/strings/strip.h"
 #include "fuzz/cases/case_file.h"
 #include "fuzz/search/guidance/mutator.h"
@@ -169,6 +170,31 @@ extern "C" size_t LLVMFuzzerCustomCrossOver(const uint8_t* first, size_t first_s
                          {out, max_size});
 }
 // NOLINTEND(readability-identifier-naming)
+
+// The corpus stays out of libFuzzer's hands, as it writes files in place and
+// deletes those that it finds a shorter form of.
+std::vector<std::string> ArgumentsForWorker(uint32_t seed) {
+  return {"crashline",
+          absl::StrCat("-seed=", seed),
+          absl::StrCat("-max_len=", kMaxInputBytes),
+          "-len_control=0",
+          "-verbosity=0",
+          "-timeout=0",
+          "-rss_limit_mb=0",
+          "-malloc_limit_mb=0",
+          "-detect_leaks=0",
+          "-use_cmp=0",
+          "-handle_segv=0",
+          "-handle_bus=0",
+          "-handle_abrt=0",
+          "-handle_ill=0",
+          "-handle_fpe=0",
+          "-handle_int=0",
+          "-handle_term=0",
+          "-handle_xfsz=0",
+          "-exact_artifact_path=/dev/null",
+          "-report_slow_units=1000000"};
+}
 
 void RunLibFuzzer(std::vector<std::string> arguments, LibFuzzerJob job, bool is_quiet) {
   glue = new Glue(std::move(job));

@@ -35,6 +35,8 @@ inline constexpr size_t kMaxInputBytes = 65536;
 // which it then ends. Quiet, it keeps its remarks on starting to itself.
 [[noreturn]] void RunLibFuzzer(std::vector<std::string> arguments, LibFuzzerJob job,
                                bool is_quiet = false);
+// Those that leave limits, signals and files to Crashline.
+std::vector<std::string> ArgumentsForWorker(uint32_t seed);
 
 }  // namespace crashline::fuzz
 

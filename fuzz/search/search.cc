@@ -11,6 +11,7 @@
 #include "fuzz/cases/corpus.h"
 #include "fuzz/cases/status_macros.h"
 #include "fuzz/search/libfuzzer.h"
+#include "fuzz/search/watch_board.h"
 #include "fuzz/search/workers.h"
 #include "harness/engine/session.h"
 #include "harness/native/shared_array.h"
@@ -28,9 +29,11 @@ constexpr char kFailure = 'F';  // A rank, a line end and a failure.
 constexpr char kError = 'E';
 constexpr char kGap = 'G';
 constexpr char kLimit = 'L';
+constexpr char kLongRun = 'S';  // Its scenario. Its reason is the gap before it.
 
 constexpr size_t kMaxFailuresPerWorker = 64;
 constexpr size_t kMaxLimits = 4;
+constexpr size_t kMaxLongRuns = 8;
 constexpr int kOpeningRuns = 2000;
 
 class Search {
@@ -51,12 +54,12 @@ class Search {
     }
     result_.corpus_loaded = seeds_.size();
     RETURN_IF_ERROR(Run(&Search::FuzzInWorker).status());
-    result_.ran_no_whole_scenario = result_.progress.runs == 0 && harness::IsTimeUp();
-    if (result_.ran_no_whole_scenario && result_.gap.empty() &&
-        result_.progress.counts.images_judged == 0 &&
-        std::none_of(slots_.begin(), slots_.end(),
-                     [](const Slot& slot) { return slot.has_judged; }))
-      result_.gap = "the time ran out before anything was judged";
+    result_.ran_no_new_scenario = result_.progress.runs == 0 && harness::IsTimeUp();
+    if (result_.gap.empty() && std::none_of(slots_.begin(), slots_.end(),
+                                            [](const Slot& slot) { return slot.has_judged; }))
+      result_.gap = harness::IsTimeUp()
+                        ? "the time ran out before any scenario was finished; raise --seconds"
+                        : "it ran no scenario; raise --runs";
     return result_;
   }
 
@@ -102,6 +105,7 @@ class Search {
     auto session = harness::Session::Open(options_.settings);
     if (!session.ok()) return EndEarly(session.status());
     session_ = *std::move(session);
+    if (WatchBoard::current != nullptr) WatchBoard::current->is_setting_up = false;
     causes_.emplace(*session_, options_.known);
     const auto in_worker = [&](int index, const Outbox& outbox) { (this->*work)(index, outbox); };
     ASSIGN_OR_RETURN(const std::vector<WorkerReport> reports,
@@ -133,13 +137,22 @@ class Search {
     result_.met_spin_loop |= slot.met_spin_loop;
     result_.skipped_orders |= slot.skipped_orders;
     if (slot.bottleneck != nullptr) result_.bottleneck = slot.bottleneck;
+    std::string last_gap;
     for (const WorkerReport::Message& message : report.messages) {
+      if (message.topic == kLongRun) {
+        ASSIGN_OR_RETURN(Failure run, DecodeFailure(message.text, target));
+        if (result_.long_runs.size() < kMaxLongRuns &&
+            std::ranges::count(result_.long_runs, last_gap, &LongRun::reason) == 0)
+          result_.long_runs.push_back({std::move(run.scenario), last_gap});
+        continue;
+      }
       if (message.topic == kError) return BadInput(message.text);
       if (message.topic == kLimit) {
         if (result_.limits.size() < kMaxLimits) result_.limits.push_back(message.text);
         continue;
       }
       if (message.topic == kGap) {
+        last_gap = message.text;
         if (result_.gap.empty() || message.text != harness::kOutOfExecutions)
           result_.gap = message.text;
         continue;
@@ -153,9 +166,10 @@ class Search {
     }
     if (report.death.empty()) return absl::OkStatus();
     absl::StatusOr<Scenario> last = ParseScenarioOfCase({slot.input, slot.input_bytes}, target);
-    if (!last.ok()) return absl::InternalError(absl::StrCat("a worker ended with ", report.death));
+    if (!last.ok() && !crew_)
+      return absl::InternalError(absl::StrCat("a worker ended with ", report.death));
     result_.worker_death = report.death;
-    failures.emplace_back(0, Failure{*std::move(last)});
+    if (last.ok()) failures.insert(failures.begin(), {0, Failure{*std::move(last)}});
     return absl::OkStatus();
   }
 
@@ -229,17 +243,31 @@ class Search {
                          : UINT64_MAX;
   }
 
+  void ReportLongRun(const absl::Status& status, const std::optional<Scenario>& scenario,
+                     const Outbox& outbox) {
+    if (long_runs_seen_.size() == kMaxLongRuns || !long_runs_seen_.emplace(status.message()).second)
+      return;
+    outbox.Send(kGap, status.message());
+    if (scenario) outbox.Send(kLongRun, Encode({*scenario}, options_.settings.target->spec()));
+  }
+
   // It does not return if the verdict ends the search.
   void CountRun(const harness::Verdict& verdict, Slot& slot, const Outbox& outbox) {
-    if (harness::IsCutShort(verdict.status())) {
+    if (options_.goes_past_long_runs && harness::IsOutOfSteps(verdict.status())) {
+      const absl::StatusOr<Scenario> scenario =
+          ParseScenarioOfCase({slot.input, slot.input_bytes}, *options_.settings.target);
+      ReportLongRun(verdict.status(), scenario.ok() ? std::optional(*scenario) : std::nullopt,
+                    outbox);
+    } else if (harness::IsCutShort(verdict.status())) {
       if (!harness::IsTimeUp(verdict.status())) outbox.Send(kGap, verdict.status().message());
       Finish(slot);
+    } else if (!verdict.ok()) {
+      Abandon(verdict.status(), outbox);
     }
-    if (!verdict.ok()) Abandon(verdict.status(), outbox);
     slot.has_judged = true;
     if (++runs_ > result_.corpus_loaded) ++slot.progress.runs;
     slot.progress.counts = session_->chain().status().counts();
-    if (verdict->has_value() && !Report(**verdict, runs_, outbox)) Finish(slot);
+    if (verdict.ok() && verdict->has_value() && !Report(**verdict, runs_, outbox)) Finish(slot);
   }
 
   void FinishIfDone(int index) {
@@ -292,7 +320,7 @@ class Search {
     };
     job.after_run = [&](const Scenario& scenario, const harness::Verdict& verdict) {
       CountRun(verdict, slot, outbox);
-      if (!verdict->has_value() && features.AddLastRun() && runs_ > given_runs &&
+      if (verdict.ok() && !verdict->has_value() && features.AddLastRun() && runs_ > given_runs &&
           !options_.corpus.empty()) {
         const absl::StatusOr<std::string> saved =
             SaveCase(options_.corpus, {options_.settings, scenario});
@@ -307,29 +335,7 @@ class Search {
     const uint32_t seed = Mix(options_.seed, options_.shard.index, index) % INT32_MAX + 1;
     job.opening_runs = given_runs == 0 ? kOpeningRuns : 0;
     job.opening_seed = seed;
-    // The corpus stays out of libFuzzer's hands, as it writes files in place and
-    // deletes those that it finds a shorter form of.
-    RunLibFuzzer({"crashline",
-                  absl::StrCat("-seed=", seed),
-                  absl::StrCat("-max_len=", kMaxInputBytes),
-                  "-len_control=0",
-                  "-verbosity=0",
-                  "-timeout=0",
-                  "-rss_limit_mb=0",
-                  "-malloc_limit_mb=0",
-                  "-detect_leaks=0",
-                  "-use_cmp=0",
-                  "-handle_segv=0",
-                  "-handle_bus=0",
-                  "-handle_abrt=0",
-                  "-handle_ill=0",
-                  "-handle_fpe=0",
-                  "-handle_int=0",
-                  "-handle_term=0",
-                  "-handle_xfsz=0",
-                  "-exact_artifact_path=/dev/null",
-                  "-report_slow_units=1000000"},
-                 std::move(job), /*is_quiet=*/true);
+    RunLibFuzzer(ArgumentsForWorker(seed), std::move(job), /*is_quiet=*/true);
   }
 
   void ExploreInWorker(int index, const Outbox& outbox) {
@@ -349,6 +355,11 @@ class Search {
     options.on_finding = [&](const Finding& finding) {
       return Report(finding, crew_->task(), outbox);
     };
+    if (options_.goes_past_long_runs) {
+      options.on_long_run = [&](const absl::Status& status, const std::optional<Scenario>& run) {
+        ReportLongRun(status, run, outbox);
+      };
+    }
     const absl::StatusOr<harness::Exploration> exploration =
         harness::Explore(session_->runner(), options);
     if (!exploration.ok()) Abandon(exploration.status(), outbox);
@@ -375,6 +386,7 @@ class Search {
   std::optional<Causes> causes_;
   uint64_t runs_ = 0;
   absl::flat_hash_set<std::string> limits_seen_;
+  absl::flat_hash_set<std::string> long_runs_seen_;
 };
 
 }  // namespace
@@ -382,7 +394,22 @@ class Search {
 absl::StatusOr<SearchResult> Fuzz(const SearchOptions& options) { return Search(options).Fuzz(); }
 
 absl::StatusOr<SearchResult> Explore(const SearchOptions& options) {
-  return Search(options).Explore();
+  ASSIGN_OR_RETURN(SearchResult result, Search(options).Explore());
+  const std::string death = std::exchange(result.worker_death, "");
+  if (death.empty() || !result.failures.empty()) return result;
+  // The explorer has no whole scenario to leave behind, so fuzzing looks for one in its bounds.
+  SearchOptions fuzzing = options;
+  fuzzing.runs = kOpeningRuns;
+  fuzzing.keeps_going = false;
+  fuzzing.on_progress = nullptr;
+  if (options.seconds) fuzzing.seconds = std::max(*options.seconds - result.progress.seconds, 0.0);
+  ASSIGN_OR_RETURN(SearchResult found, Fuzz(fuzzing));
+  if (found.failures.empty())
+    return absl::InternalError(
+        absl::StrCat("a worker ended with ", death, "; `fuzz` saves such a case"));
+  result.failures = std::move(found.failures);
+  result.worker_death = found.worker_death;
+  return result;
 }
 
 }  // namespace crashline::fuzz

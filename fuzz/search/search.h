@@ -48,6 +48,7 @@ struct SearchOptions {
   int jobs = 1;
   harness::Shard shard = {};
   bool keeps_going = false;
+  bool goes_past_long_runs = false;   // Those that pass --max-steps.
   std::vector<Diagnosis> known = {};  // Findings with one of their causes are passed over.
   std::function<void(const Progress&)> on_progress = nullptr;
 
@@ -63,15 +64,23 @@ struct SearchOptions {
   std::optional<uint64_t> max_executions = {};
 };
 
+// A scenario that passed --max-steps.
+struct LongRun {
+  harness::Scenario scenario;
+  std::string reason;
+};
+
 struct SearchResult {
   Progress progress;
   // Without keeps_going there is one at most.
   std::vector<Failure> failures;
+  // The first at each place, for a few places.
+  std::vector<LongRun> long_runs;
   // Where a deep search stopped growing the structure, and why.
   std::vector<std::string> limits;
   // Why the search did less than it was asked to; empty if it did all.
   std::string gap;
-  // How a worker died, with what it was running among the failures.
+  // How a worker died. What it was running is the first of the failures.
   std::string worker_death;
   bool met_spin_loop = false;
   bool skipped_orders = false;
@@ -79,7 +88,7 @@ struct SearchResult {
   const Place* bottleneck = nullptr;
   uint64_t corpus_loaded = 0;
   // Of fuzzing: the time ran out before the corpus and one more scenario were through.
-  bool ran_no_whole_scenario = false;
+  bool ran_no_new_scenario = false;
 };
 
 // Afterwards, each Place that a worker reached is marked so.

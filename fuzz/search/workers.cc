@@ -14,6 +14,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_split.h"
 #include "fuzz/cases/files.h"
+#include "fuzz/search/watch_board.h"
 #include "harness/process/faults.h"
 #include "harness/process/host/deadline.h"
 
@@ -27,19 +28,35 @@ constexpr double kPatienceWhenInterrupted = 0.5;
 // Not 0, which the target may exit with.
 constexpr int kFinishedStatus = 191;
 
-void Reap(pid_t worker, bool was_overdue, WorkerReport& report) {
+void Reap(pid_t worker, int index, bool was_overdue, WorkerReport& report) {
+  WatchBoard::Kill kill = was_overdue ? WatchBoard::Kill::kOverdue : WatchBoard::Kill::kNone;
+  uint64_t max_memory = 0;
+  if (WatchBoard::current != nullptr) {
+    max_memory = WatchBoard::current->max_memory;
+    // First, as its number may pass to another process once it is reaped.
+    WatchBoard::Member& member = WatchBoard::current->worker(index);
+    member.process = 0;
+    if (member.kill != WatchBoard::Kill::kNone)
+      kill = member.kill.exchange(WatchBoard::Kill::kNone);
+  }
   int status = 0;
   while (waitpid(worker, &status, 0) < 0 && errno == EINTR) {
   }
   if (WIFEXITED(status) && WEXITSTATUS(status) == kFinishedStatus) return;
-  if (const std::string kill = harness::KillFromOutside(status); !kill.empty()) {
-    report.gap = was_overdue ? "a worker was stuck when the time ran out"
-                             : absl::StrCat("a worker was ", kill);
-  } else {
-    report.death = WIFSIGNALED(status)
-                       ? absl::StrCat("the signal '", strsignal(WTERMSIG(status)), "'")
-                       : absl::StrCat("exit status ", WEXITSTATUS(status));
-  }
+  EarlyEnd end = ExplainEnd(
+      status, WIFSIGNALED(status) && WTERMSIG(status) == SIGKILL ? kill : WatchBoard::Kill::kNone,
+      max_memory);
+  report.death = std::move(end.death);
+  report.gap = std::move(end.gap);
+}
+
+void JoinWatchBoard(int index) {
+  if (WatchBoard::current == nullptr) return;
+  WatchBoard::Member& member = WatchBoard::current->worker(index);
+  member.kill = WatchBoard::Kill::kNone;
+  member.vitals.NoteActivity(/*is_in_target=*/false);
+  harness::own_vitals = &member.vitals;
+  member.process = getpid();
 }
 
 // Reads each pipe to its end.
@@ -82,6 +99,7 @@ absl::StatusOr<std::vector<WorkerReport>> RunWorkers(
       std::signal(SIGINT, SIG_IGN);
       std::signal(SIGTERM, SIG_IGN);
       harness::CatchFaultsInChild();
+      JoinWatchBoard(index);
       if (getppid() == parent) work(index, Outbox(ends[1]));
       EndWorker();
     }
@@ -108,7 +126,7 @@ absl::StatusOr<std::vector<WorkerReport>> RunWorkers(
   });
   std::vector<WorkerReport> reports(workers.size());
   for (size_t i = 0; i < workers.size(); ++i) {
-    Reap(workers[i], was_overdue[i], reports[i]);
+    Reap(workers[i], static_cast<int>(i), was_overdue[i], reports[i]);
     // What follows the last zero is a message that was cut off.
     const absl::string_view whole =
         absl::string_view(received[i]).substr(0, received[i].rfind('\0') + 1);

@@ -18,7 +18,7 @@ std::string AtPlaceOf(const Stop& stop) {
 
 absl::Status ErrorOf(const Stop& cut_short) {
   if (cut_short.kind == Stop::Kind::kOutOfSteps)
-    return absl::AbortedError(absl::StrCat(
+    return OutOfStepsError(absl::StrCat(
         cut_short.detail, AtPlaceOf(cut_short),
         ". Nothing shows that it would never end; if it is only long, raise --max-steps"));
   if (cut_short.detail.empty() || WasInterrupted()) return TimeUpError();
@@ -38,6 +38,10 @@ bool ChainStatus::Note(const Stop& stop, Finding::Phase phase) {
   if (stop.kind == Stop::Kind::kAbandoned || settings_.mends.Excuses(stop)) return false;
   if (stop.is_cut_short()) {
     cut_short_ = stop;
+    if (stop.kind == Stop::Kind::kOutOfSteps && phase != Finding::Phase::kSetUp) {
+      long_run_ = eras_.Pin();
+      if (phase != Finding::Phase::kAfterCrash) long_run_->eras.back().crash = {};
+    }
     return false;
   }
   failure_ = {.stop = stop, .phase = phase, .scenario = eras_.Pin()};

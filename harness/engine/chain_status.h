@@ -13,7 +13,7 @@ class ChainStatus {
  public:
   ChainStatus(const Settings& settings, const Eras& eras) : settings_(settings), eras_(eras) {}
 
-  void Clear() { failure_.reset(), cut_short_.reset(); }
+  void Clear() { failure_.reset(), cut_short_.reset(), long_run_.reset(); }
   // False, with the chain cut short, once the time is up.
   bool HasTime();
   // Whether the run finished. If not, it notes why, unless the run was abandoned or is excused.
@@ -31,6 +31,8 @@ class ChainStatus {
   bool has_failed() const { return failure_.has_value() || was_cut_short(); }
   bool was_cut_short() const { return cut_short_.has_value(); }
   std::optional<Finding>& failure() { return failure_; }
+  // The scenario so far, if a run of its eras has just passed --max-steps.
+  const std::optional<Scenario>& long_run() const { return long_run_; }
   Counts& counts() { return counts_; }
 
   // Hands the failure over. `distrust` is as in Traits.
@@ -44,6 +46,7 @@ class ChainStatus {
   const Eras& eras_;
   std::optional<Finding> failure_;
   std::optional<Stop> cut_short_;  // Whatever is found after it counts for nothing.
+  std::optional<Scenario> long_run_;
   Counts counts_;
 };
 

@@ -37,6 +37,7 @@ std::optional<Running> Session::WhatIsRunning() {
 
 absl::StatusOr<std::unique_ptr<Session>> Session::Open(const Settings& settings,
                                                        Observer* observer) {
+  if (before_running != nullptr) before_running(settings, nullptr);
   settings_in_set_up = &settings;
   absl::StatusOr<std::unique_ptr<Chain>> chain = Chain::Create(settings, observer);
   settings_in_set_up = nullptr;

@@ -17,6 +17,9 @@ struct Running {
   Scenario scenario;
 };
 
+// If set, it is told of each scenario that Session::Run begins, and of a set-up with a null one.
+inline void (*before_running)(const Settings& settings, const Scenario* scenario) = nullptr;
+
 // While it lives, Session::WhatIsRunning gives this scenario.
 class RunningScenario {
  public:
@@ -43,6 +46,7 @@ class Session {
 
   Verdict Run(const Scenario& scenario) {
     const RunningScenario running(scenario);
+    if (before_running != nullptr) before_running(settings(), &scenario);
     return runner_.Run(scenario);
   }
   ScenarioRunner& runner() { return runner_; }

@@ -12,6 +12,8 @@ namespace {
 // recovery reads, as most are remembered from other runs.
 constexpr uint64_t kFewImages = 512;
 constexpr uint64_t kMaxImagesPerPoint = uint64_t{1} << 20;
+// A run that passes --max-steps is slow, and has countless variants.
+constexpr int kMostLongRunsOfWorkload = 8;
 constexpr size_t kMaxRememberedPoints = size_t{20} << 20;
 
 Reductions ReductionsFor(const Judge& judge, Reductions wanted) {
@@ -90,6 +92,7 @@ bool EraSearch::SearchSchedules(const Workload& workload) {
   const bool has_twins =
       options_.reductions.workloads && options_.calls_of == nullptr && !tells_threads_apart_;
   chooser_.Begin(workload, layout_, has_twins);
+  int long_runs = 0;
   do {
     if (!is_at_start_ && !GoToStart()) return HandleFailure();
     if (!job_.MayRun()) return false;
@@ -98,8 +101,9 @@ bool EraSearch::SearchSchedules(const Workload& workload) {
     const bool finished = chooser_.Run();
     layout_matters_ |= chain_.eras().current().layout != 0;
     const bool passes = !chain_.status().has_failed() && JudgeRun(CountCalls(workload), finished);
+    long_runs += static_cast<int>(chain_.status().was_cut_short());
     if (!passes && !HandleFailure()) return false;
-  } while (chooser_.Advance());
+  } while (long_runs < kMostLongRunsOfWorkload && chooser_.Advance());
   return true;
 }
 

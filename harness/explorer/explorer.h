@@ -49,6 +49,8 @@ struct ExploreOptions {
   std::function<bool(std::optional<Size> covered)> keep_going = nullptr;
   // If set, it is given each finding, and the search goes on while it says so.
   std::function<bool(const Finding&)> on_finding = nullptr;
+  // If set, it is told of each run that passes --max-steps, and the search goes on.
+  std::function<void(const absl::Status&, const std::optional<Scenario>&)> on_long_run = nullptr;
 };
 
 // The gap that max_executions leaves, if there is no other.

@@ -68,6 +68,11 @@ bool Job::IsStillWanted() {
 
 bool Job::TakeVerdict() {
   const Verdict verdict = chain_.Conclude();
+  if (options_.on_long_run && IsOutOfSteps(verdict.status())) {
+    result_.gap = std::string(verdict.status().message());
+    options_.on_long_run(verdict.status(), chain_.status().long_run());
+    return IsStillWanted();
+  }
   const bool has_finding = verdict.ok() && verdict->has_value();
   // One job would not have got here if an earlier task stops it, or uses up the executions.
   const bool is_limited = options_.max_executions != UINT64_MAX;

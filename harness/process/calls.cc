@@ -1,8 +1,11 @@
 #include "harness/process/calls.h"
 
+#include "harness/process/host/vitals.h"
+
 namespace crashline::harness {
 
 void BeginCall(Process& process, const Call& call) {
+  own_vitals->NoteActivity(/*is_in_target=*/true);
   BeginUnseenCall(process);
   Threads& threads = process.threads;
   if (process.is_logged()) {

@@ -8,6 +8,7 @@
 
 #include "base/assertions.h"
 #include "harness/process/faults.h"
+#include "harness/process/host/vitals.h"
 
 namespace crashline::harness {
 namespace {
@@ -41,7 +42,9 @@ inline const Stop& Runner::Run(shadow::PersistLog* log, Chooser* chooser) {
   process_.files.changes().set_log(log);
   process_.choices.set_chooser(chooser);
   Process::current_ = &process_;
+  own_vitals->NoteActivity(/*is_in_target=*/true);
   const Stop& stop = process_.scheduler.Run();
+  own_vitals->NoteActivity(/*is_in_target=*/false);
   process_.budget.EndRun();
   process_.foreign.LeaveIfRunning();
   Process::current_ = nullptr;

@@ -10,6 +10,7 @@
 #include "llvm/Analysis/ValueTracking.h"
 #include "llvm/IR/Dominators.h"
 #include "llvm/IR/IntrinsicInst.h"
+#include "shadow_pm/pass/appends.h"
 #include "shadow_pm/pass/steps.h"
 
 namespace crashline::pass {
@@ -101,6 +102,7 @@ class LoopSlice {
       }
     }
     for (llvm::Instruction* value : values_) {
+      if (has_appends_ && LooksAtContainer(*value)) return false;
       const bool is_carried =
           llvm::isa<llvm::PHINode>(value) && value->getParent() == loop_.getHeader();
       if (!is_carried && (!value->mayReadFromMemory() || llvm::isa<llvm::CallBase>(value)))
@@ -128,7 +130,7 @@ class LoopSlice {
       }
     }
     llvm::SmallVector<llvm::Instruction*> inputs;
-    return Find(inputs) && !inputs.empty() &&
+    return Find(inputs) && !has_appends_ && !inputs.empty() &&
            llvm::none_of(inputs, [](const llvm::Instruction* input) {
              return llvm::isa<llvm::PHINode>(input) ||
                     llvm::isa<llvm::AllocaInst>(
@@ -140,6 +142,10 @@ class LoopSlice {
   bool Visit(llvm::Instruction& instruction) {
     if (IsSanitizers(instruction) && !instruction.isTerminator() && !values_.contains(&instruction))
       return true;
+    if (!values_.contains(&instruction) && IsMereAppend(instruction)) {
+      has_appends_ = true;
+      return true;
+    }
     if (auto* call = llvm::dyn_cast<llvm::CallBase>(&instruction)) {
       if (!IsIdle(*call) || (values_.contains(call) && !IsPure(*call))) return false;
     } else if (instruction.isTerminator()) {
@@ -157,6 +163,15 @@ class LoopSlice {
     if (const auto* load = llvm::dyn_cast<llvm::LoadInst>(&instruction))
       variables_read_.insert(LocalVariableAt(load->getPointerOperand()));
     return true;
+  }
+
+  // A walk round a cycle is endless even while it fills a vector.
+  bool IsMereAppend(llvm::Instruction& instruction) const {
+    if (!IsAppend(instruction)) return false;
+    return !instruction.isTerminator() ||
+           AppendRejoins(loop_, *instruction.getParent(),
+               [this](const llvm::BasicBlock& block) { return needed_blocks_.contains(&block); },
+               [this](llvm::PHINode& phi) { return values_.contains(&phi); });
   }
 
   void VisitStore(llvm::StoreInst& store) {
@@ -211,6 +226,7 @@ class LoopSlice {
   llvm::SetVector<llvm::Instruction*> values_;
   llvm::SmallPtrSet<const llvm::BasicBlock*, 16> needed_blocks_;
   llvm::SmallPtrSet<const llvm::Value*, 8> variables_read_;
+  bool has_appends_ = false;
 };
 
 // Only its address is used.

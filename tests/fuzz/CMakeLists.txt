@@ -14,7 +14,9 @@ crashline_add_target(unrepaired placements/unrepaired.cc)
 crashline_add_test(repair_test SOURCES placements/repair_test.cc)
 
 crashline_add_target(worker_killers search/worker_killers.cc)
-crashline_add_test(ending_test SOURCES commands/ending_test.cc search/workers_test.cc)
+crashline_add_target(unruly commands/unruly_targets.cc)
+target_compile_options(unruly PRIVATE -O2)
+crashline_add_test(ending_test SOURCES commands/ending_test.cc commands/unruly_test.cc search/workers_test.cc)
 
 add_test(NAME SlurmTest COMMAND "${CMAKE_CURRENT_SOURCE_DIR}/commands/slurm_test.sh" $<TARGET_FILE:crashline>
                                 "${PROJECT_SOURCE_DIR}/examples/slurm")

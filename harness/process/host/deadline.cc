@@ -10,6 +10,9 @@
 #include <new>
 #include <utility>
 
+#include "absl/strings/cord.h"
+#include "harness/process/host/vitals.h"
+
 namespace crashline::harness {
 namespace {
 
@@ -20,6 +23,7 @@ constexpr double kPatience = 0.7;
 constexpr double kPatienceWhenInterrupted = 0.2;
 constexpr double kPause = 0.1;
 constexpr double kFarOff = 1e9;
+constexpr char kOutOfStepsMark[] = "crashline/out-of-steps";
 
 std::atomic<double> own_interruption = kNever;
 // Its time, in memory that forked processes share.
@@ -88,17 +92,27 @@ absl::Status TimeUpError() {
   return absl::CancelledError(WasInterrupted() ? kInterrupted : kOutOfTime);
 }
 
+absl::Status OutOfStepsError(absl::string_view message) {
+  absl::Status status = absl::AbortedError(message);
+  status.SetPayload(kOutOfStepsMark, absl::Cord());
+  return status;
+}
+
+bool IsOutOfSteps(const absl::Status& status) { return status.GetPayload(kOutOfStepsMark).has_value(); }
+
 TimeLimit::TimeLimit(std::optional<double> seconds, Kind kind)
-    : outer_deadline_(deadline), outer_grace_(grace) {
+    : outer_deadline_(deadline), outer_grace_(grace), outer_shown_deadline_(own_vitals->deadline) {
   const double end = seconds ? Now() + *seconds : kNever;
   deadline = kind == Kind::kOvertime ? end : std::min(deadline, end);
   grace = kind == Kind::kOvertime ? kOvertimeAfterInterruption : 0;
+  if (kind == Kind::kOvertime || outer_shown_deadline_ == kNever) own_vitals->deadline = deadline;
   SetTimer();
 }
 
 TimeLimit::~TimeLimit() {
   deadline = outer_deadline_;
   grace = outer_grace_;
+  own_vitals->deadline = outer_shown_deadline_;
   SetTimer();
 }
 

@@ -9,6 +9,7 @@
 #include <optional>
 
 #include "absl/status/status.h"
+#include "absl/strings/string_view.h"
 
 namespace crashline::harness {
 
@@ -36,6 +37,9 @@ inline bool IsTimeUp(const absl::Status& status) { return absl::IsCancelled(stat
 inline bool IsCutShort(const absl::Status& status) {
   return IsTimeUp(status) || absl::IsAborted(status);
 }
+// The status of a run that passed --max-steps. It is cut short, but other runs may end.
+absl::Status OutOfStepsError(absl::string_view message);
+bool IsOutOfSteps(const absl::Status& status);
 
 // Brings the deadline forward for as long as it lives.
 class TimeLimit {
@@ -54,6 +58,7 @@ class TimeLimit {
  private:
   double outer_deadline_;
   double outer_grace_;
+  double outer_shown_deadline_;
 };
 
 // While it lives, Beat() calls `show` some ten times a second.

@@ -19,12 +19,21 @@ using List = HeapBlocks::List;
 constexpr uint64_t kInUse = uint64_t{1} << 62;
 constexpr uint64_t kFreed = uint64_t{1} << 63;
 
-uintptr_t NoteOf(uintptr_t block) { return kHeapNotes.begin + (block - kHeap.begin) / 2; }
+// The same for the blocks of static constructors, which get a note only when they are freed.
+constexpr Area kStaticNotes = {kStaticHeap.end() + kGiB, kStaticHeap.bytes / 2};
+static_assert(kStaticNotes.end() <= kHeapNotes.begin);
+
+bool HasNote(uintptr_t block) {
+  return (kHeap.Contains(block) || kStaticHeap.Contains(block)) && block % alignof(max_align_t) == 0;
+}
+
+uintptr_t NoteOf(uintptr_t block) {
+  return kHeap.Contains(block) ? kHeapNotes.begin + (block - kHeap.begin) / 2
+                               : kStaticNotes.begin + (block - kStaticHeap.begin) / 2;
+}
 
 uint64_t ReadNote(uintptr_t block) {
-  return kHeap.Contains(block) && block % alignof(max_align_t) == 0
-             ? shadow::Peek(NoteOf(block), kWordBytes)
-             : 0;
+  return HasNote(block) ? shadow::Peek(NoteOf(block), kWordBytes) : 0;
 }
 
 void WriteNote(uintptr_t block, uint64_t note) {
@@ -120,7 +129,12 @@ uintptr_t NewVolatileBlock(size_t bytes, size_t alignment) {
 void FreeBlock(uintptr_t block) {
   if (Here().options.ignores_frees) return;
   if (IsListed(block)) return FreeListedBlock(block);
-  if (SizeOfBlock(block)) WriteNote(block, kFreed | AddressOf(UsersCall()));
+  if (SizeOfBlock(block) || (kStaticHeap.Contains(block) && HasNote(block)))
+    WriteNote(block, kFreed | AddressOf(UsersCall()));
+}
+
+void FreeBeforeSimulation(uintptr_t block) {
+  if (kStaticHeap.Contains(block) && HasNote(block)) shadow::Poke(NoteOf(block), kWordBytes, kFreed);
 }
 
 std::optional<size_t> SizeOfBlock(uintptr_t block) {
@@ -128,7 +142,7 @@ std::optional<size_t> SizeOfBlock(uintptr_t block) {
   const uint64_t note = ReadNote(block);
   if ((note & kFreed) != 0) {
     HaltAtSecondFree(absl::StrCat("a volatile block that ",
-                                  Where(reinterpret_cast<const Place*>(note - kFreed)), " freed"),
+                                  note == kFreed ? "a global constructor" : Where(reinterpret_cast<const Place*>(note - kFreed)), " freed"),
                      block);
   }
   return note == 0 ? std::nullopt : std::optional<size_t>(note - kInUse);

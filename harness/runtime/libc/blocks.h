@@ -14,10 +14,12 @@ namespace crashline::harness {
 uintptr_t NewPersistentBlock(size_t bytes, size_t alignment);
 uintptr_t NewVolatileBlock(size_t bytes, size_t alignment);
 
-// These halt if the block is free already. They let pass what they have no record of: the
-// blocks of static constructors, of uninstrumented code and of the packed layout.
+// These halt if the block is free already. They let pass the blocks of uninstrumented code and
+// of the packed layout. Neither those nor the blocks of static constructors have a known size.
 void FreeBlock(uintptr_t block);
 std::optional<size_t> SizeOfBlock(uintptr_t block);
+// For a block that a static constructor frees.
+void FreeBeforeSimulation(uintptr_t block);
 
 }  // namespace crashline::harness
 

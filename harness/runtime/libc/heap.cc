@@ -54,6 +54,7 @@ void* Calloc(size_t count, size_t size) {
 // would be freed again in every run.
 void Free(void* block) {
   if (Process::current() != nullptr) return FreeBlock(AddressOf(block));
+  if (IsInStaticConstructor()) FreeBeforeSimulation(AddressOf(block));
   if (!IsSimulated(block)) std::free(block);
 }
 
@@ -126,6 +127,7 @@ void* NewOrNull(size_t bytes) {
 }
 void Delete(void* block) {
   if (Process::current() != nullptr) return FreeBlock(AddressOf(block));
+  if (IsInStaticConstructor()) FreeBeforeSimulation(AddressOf(block));
   if (!IsSimulated(block)) operator delete(block);
 }
 

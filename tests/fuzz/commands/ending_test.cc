@@ -40,6 +40,9 @@ class EndingTest : public ProgramTest {
     return parent;
   }
 
+  // Of a search, the worker. Its parent runs the command, below the supervisor.
+  static pid_t WorkerOf(pid_t supervisor) { return ChildOf(ChildOf(supervisor)); }
+
   void ExpectGap(const Ran& ran, const std::string& words) const {
     ASSERT_EQ(ran.status, 3) << ran;
     EXPECT_EQ(ran.json()["verdict"], "inconclusive");
@@ -104,10 +107,13 @@ TEST_F(EndingTest, AWorkerKilledFromOutsideIsNoViolation) {
          {Words{"fuzz", "--runs", "100"}, {"explore"}, {"minimize", "--runs", "0"}, {"stress"}}) {
       SCOPED_TRACE(command[0]);
       const pid_t child = StartStuck(command + Words{"stuck/recovery"});
-      kill(ChildOf(child), signal);
+      kill(command[0] == "stress" ? ChildOf(child) : WorkerOf(child), signal);
       ExpectGap(Wait(child), "killed from outside");
     }
   }
+  const pid_t supervisor = StartStuck({"explore", "stuck/create"});
+  kill(ChildOf(supervisor), SIGKILL);
+  ExpectGap(Wait(supervisor), "killed from outside");
   EXPECT_FALSE(fs::exists(folder_ / "crashline-out"));
 }
 

@@ -75,8 +75,8 @@ TEST_F(OwnFaultTest, SavesItsCaseOnTheRealDisk) {
 }
 
 TEST_F(OwnFaultTest, PrintsACaseThatCannotBeSaved) {
-  WriteFile(folder_ / "file", "");
-  const Ran ran = BrokenAt("insert", {"explore", "--threads", "1", "--out", "file/folder"});
+  WriteFile(folder_ / "crashline-out", "");
+  const Ran ran = BrokenAt("insert", {"explore", "--threads", "1"});
   ExpectOwnFault(ran);
   EXPECT_THAT(ran.err, HasSubstr("insert(2)"));
 }

@@ -1,0 +1,93 @@
+#include "shadow_pm/pass/appends.h"
+
+#include <array>
+
+#include "llvm/ADT/SetVector.h"
+#include "llvm/IR/DebugInfoMetadata.h"
+#include "llvm/IR/Instructions.h"
+
+namespace crashline::pass {
+namespace {
+
+constexpr std::array<llvm::StringRef, 9> kAppendNames = {"push_back", "emplace_back", "push_front",
+    "emplace_front", "push", "emplace", "insert", "append", "operator+="};
+constexpr std::array<llvm::StringRef, 12> kContainerHeaders = {"/stl_vector.h", "/vector.tcc",
+    "/stl_bvector.h", "/stl_deque.h", "/deque.tcc", "/stl_list.h", "/stl_queue.h", "/stl_stack.h",
+    "/basic_string.h", "/stl_multiset.h", "/stl_multimap.h", "/forward_list.h"};
+
+bool IsOfStandardLibrary(const llvm::DISubprogram* function) {
+  return function != nullptr && function->getFilename().contains("/c++/");
+}
+
+bool IsOfContainer(const llvm::DISubprogram* function) {
+  return IsOfStandardLibrary(function) &&
+         llvm::is_contained(kContainerHeaders, function->getFilename().substr(function->getFilename().rfind('/')));
+}
+
+bool IsAppendFunction(const llvm::DISubprogram* function) {
+  return IsOfContainer(function) && llvm::is_contained(kAppendNames, function->getName().split('<').first);
+}
+
+// Whether the instruction is library code within a function that matches.
+bool IsInlinedFrom(const llvm::Instruction& instruction, bool (*matches)(const llvm::DISubprogram*)) {
+  for (const llvm::DILocation* at = instruction.getDebugLoc().get();
+       at != nullptr && at->getInlinedAt() != nullptr && IsOfStandardLibrary(at->getScope()->getSubprogram());
+       at = at->getInlinedAt()) {
+    if (matches(at->getScope()->getSubprogram())) return true;
+  }
+  return false;
+}
+
+bool OnlyThrows(const llvm::BasicBlock& block) {
+  return block.isLandingPad() || llvm::any_of(block, [](const llvm::Instruction& each) {
+           const auto* call = llvm::dyn_cast<llvm::CallBase>(&each);
+           return call != nullptr && call->doesNotReturn() && call->getCalledFunction() != nullptr &&
+                  call->getCalledFunction()->getName().contains("__throw_") && IsAppend(each);
+         });
+}
+
+}  // namespace
+
+bool IsAppend(const llvm::Instruction& instruction) {
+  const auto* call = llvm::dyn_cast<llvm::CallBase>(&instruction);
+  const llvm::Function* callee = call == nullptr ? nullptr : call->getCalledFunction();
+  return (callee != nullptr && IsAppendFunction(callee->getSubprogram())) ||
+         IsInlinedFrom(instruction, IsAppendFunction);
+}
+
+bool LooksAtContainer(const llvm::Instruction& instruction) {
+  return instruction.mayReadFromMemory() && IsInlinedFrom(instruction, [](const llvm::DISubprogram* function) {
+    return IsOfContainer(function) && function->getName() != "operator[]";
+  });
+}
+
+bool AppendRejoins(const llvm::Loop& loop, llvm::BasicBlock& from,
+                   llvm::function_ref<bool(const llvm::BasicBlock&)> is_needed_block,
+                   llvm::function_ref<bool(llvm::PHINode&)> is_needed_value) {
+  llvm::SmallSetVector<llvm::BasicBlock*, 16> passed;
+  passed.insert(&from);
+  llvm::BasicBlock* join = nullptr;
+  for (size_t index = 0; index < passed.size(); ++index) {
+    for (llvm::BasicBlock* next : llvm::successors(passed[index])) {
+      if (OnlyThrows(*next)) continue;
+      if (!loop.contains(next)) return false;
+      const llvm::Instruction& end = *next->getTerminator();
+      if (next != loop.getHeader() && !is_needed_block(*next) && (end.getNumSuccessors() == 1 || IsAppend(end))) {
+        passed.insert(next);
+      } else if (join == nullptr || join == next) {
+        join = next;
+      } else {
+        return false;
+      }
+    }
+  }
+  return join != nullptr && llvm::none_of(join->phis(), [&](llvm::PHINode& phi) {
+           llvm::SmallPtrSet<const llvm::Value*, 2> values;
+           for (llvm::BasicBlock* before : phi.blocks()) {
+             if (passed.contains(before)) values.insert(phi.getIncomingValueForBlock(before));
+           }
+           return values.size() > 1 && is_needed_value(phi);
+         });
+}
+
+}  // namespace crashline::pass
