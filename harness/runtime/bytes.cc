@@ -50,10 +50,11 @@ size_t RoomAt(uintptr_t address) {
 // process would soon fault.
 void CheckLength(const void* bytes, size_t size, const char* access) {
   if (size <= kPageBytes || size - kPageBytes <= RoomAt(AddressOf(bytes))) return;
-  Here().scheduler.Halt(Stop::Kind::kFault,
-                        absl::StrCat("a ", access, " of ", size, " bytes, which runs far past the end of its memory",
-                                     static_cast<int64_t>(size) < 0 ? "; its length has wrapped below zero" : ""),
-                        AddressOf(bytes));
+  Here().scheduler.Halt(
+      Stop::Kind::kFault,
+      absl::StrCat("a ", access, " of ", size, " bytes, which runs far past the end of its memory",
+                   static_cast<int64_t>(size) < 0 ? "; its length has wrapped below zero" : ""),
+      AddressOf(bytes));
 }
 
 }  // namespace

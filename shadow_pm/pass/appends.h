@@ -13,6 +13,11 @@ namespace crashline::pass {
 bool IsAppend(const llvm::Instruction& instruction);
 // Whether it may learn how a container has grown, as capacity() does.
 bool LooksAtContainer(const llvm::Instruction& instruction);
+// Whether it is a load that follows an append's call of a function. The compiler loads a variable
+// again there, as it cannot tell that the call has left it alone.
+bool IsReload(const llvm::Value* value);
+// Of a value that is either such a load or one earlier value, that value; else the value itself.
+llvm::Value* BeforeReload(const llvm::Loop& loop, llvm::Value* value);
 // Whether all ways from a block that an append ends, unless they throw, meet again in the loop
 // before anything that is needed.
 bool AppendRejoins(const llvm::Loop& loop, llvm::BasicBlock& from,

@@ -105,7 +105,8 @@ class LoopSlice {
       if (has_appends_ && LooksAtContainer(*value)) return false;
       const bool is_carried =
           llvm::isa<llvm::PHINode>(value) && value->getParent() == loop_.getHeader();
-      if (!is_carried && (!value->mayReadFromMemory() || llvm::isa<llvm::CallBase>(value)))
+      if (!is_carried && !JoinsReload(*value) &&
+          (!value->mayReadFromMemory() || llvm::isa<llvm::CallBase>(value)))
         continue;
       const llvm::Type* type = llvm::isa<llvm::AtomicCmpXchgInst>(value)
                                    ? value->getOperand(1)->getType()
@@ -169,9 +170,18 @@ class LoopSlice {
   bool IsMereAppend(llvm::Instruction& instruction) const {
     if (!IsAppend(instruction)) return false;
     return !instruction.isTerminator() ||
-           AppendRejoins(loop_, *instruction.getParent(),
+           AppendRejoins(
+               loop_, *instruction.getParent(),
                [this](const llvm::BasicBlock& block) { return needed_blocks_.contains(&block); },
                [this](llvm::PHINode& phi) { return values_.contains(&phi); });
+  }
+
+  // Such a value is told in place of the load, which only a few laps run.
+  bool JoinsReload(llvm::Instruction& instruction) const {
+    return llvm::isa<llvm::PHINode>(instruction) &&
+           llvm::any_of(instruction.operand_values(), [this](llvm::Value* each) {
+             return IsReload(each) || BeforeReload(loop_, each) != each;
+           });
   }
 
   void VisitStore(llvm::StoreInst& store) {
@@ -210,7 +220,16 @@ class LoopSlice {
 
   void NeedOperands(llvm::Instruction& instruction) {
     needed_blocks_.insert(instruction.getParent());
-    for (llvm::Value* operand : instruction.operands()) Need(operand);
+    for (llvm::Value* operand : instruction.operands()) {
+      if (llvm::isa<llvm::PHINode>(instruction)) operand = BeforeReload(loop_, operand);
+      if (llvm::isa<llvm::PHINode>(instruction) && IsReload(operand)) {
+        has_appends_ = true;
+        llvm::Value* address = llvm::cast<llvm::LoadInst>(operand)->getPointerOperand();
+        variables_read_.insert(LocalVariableAt(address));
+        operand = address->stripInBoundsConstantOffsets();
+      }
+      Need(operand);
+    }
   }
 
   void Need(llvm::Value* value) {
@@ -245,13 +264,17 @@ void AddLoopHooks(Hooks& hooks, const llvm::Loop& loop, llvm::ArrayRef<llvm::Ins
   };
   llvm::Instruction* top = &*loop.getHeader()->getFirstInsertionPt();
   // The lap's own hook carries one variable, as most loops have no more.
-  const auto* carried = llvm::find_if(
-      inputs, [](const llvm::Instruction* input) { return llvm::isa<llvm::PHINode>(input); });
+  const auto* carried = llvm::find_if(inputs, [&](const llvm::Instruction* input) {
+    return llvm::isa<llvm::PHINode>(input) && input->getParent() == loop.getHeader();
+  });
   tell(top, LoopEvent::kLap,
        carried == inputs.end() ? static_cast<llvm::Value*>(hooks.Word(0)) : *carried);
   for (llvm::Instruction* const& input : inputs) {
     if (&input != carried)
-      tell(llvm::isa<llvm::PHINode>(input) ? top : input->getNextNode(), LoopEvent::kValue, input);
+      tell(!llvm::isa<llvm::PHINode>(input)         ? input->getNextNode()
+           : input->getParent() == loop.getHeader() ? top
+                                                    : &*input->getParent()->getFirstInsertionPt(),
+           LoopEvent::kValue, input);
   }
   llvm::SmallVector<llvm::BasicBlock*> exits;
   loop.getUniqueExitBlocks(exits);

@@ -98,7 +98,9 @@ absl::Status OutOfStepsError(absl::string_view message) {
   return status;
 }
 
-bool IsOutOfSteps(const absl::Status& status) { return status.GetPayload(kOutOfStepsMark).has_value(); }
+bool IsOutOfSteps(const absl::Status& status) {
+  return status.GetPayload(kOutOfStepsMark).has_value();
+}
 
 TimeLimit::TimeLimit(std::optional<double> seconds, Kind kind)
     : outer_deadline_(deadline), outer_grace_(grace), outer_shown_deadline_(own_vitals->deadline) {

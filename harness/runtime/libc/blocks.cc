@@ -24,7 +24,8 @@ constexpr Area kStaticNotes = {kStaticHeap.end() + kGiB, kStaticHeap.bytes / 2};
 static_assert(kStaticNotes.end() <= kHeapNotes.begin);
 
 bool HasNote(uintptr_t block) {
-  return (kHeap.Contains(block) || kStaticHeap.Contains(block)) && block % alignof(max_align_t) == 0;
+  return (kHeap.Contains(block) || kStaticHeap.Contains(block)) &&
+         block % alignof(max_align_t) == 0;
 }
 
 uintptr_t NoteOf(uintptr_t block) {
@@ -134,16 +135,20 @@ void FreeBlock(uintptr_t block) {
 }
 
 void FreeBeforeSimulation(uintptr_t block) {
-  if (kStaticHeap.Contains(block) && HasNote(block)) shadow::Poke(NoteOf(block), kWordBytes, kFreed);
+  if (kStaticHeap.Contains(block) && HasNote(block))
+    shadow::Poke(NoteOf(block), kWordBytes, kFreed);
 }
 
 std::optional<size_t> SizeOfBlock(uintptr_t block) {
   if (IsListed(block)) return ListedBlockAt(block).bytes;
   const uint64_t note = ReadNote(block);
   if ((note & kFreed) != 0) {
-    HaltAtSecondFree(absl::StrCat("a volatile block that ",
-                                  note == kFreed ? "a global constructor" : Where(reinterpret_cast<const Place*>(note - kFreed)), " freed"),
-                     block);
+    HaltAtSecondFree(
+        absl::StrCat("a volatile block that ",
+                     note == kFreed ? "a global constructor"
+                                    : Where(reinterpret_cast<const Place*>(note - kFreed)),
+                     " freed"),
+        block);
   }
   return note == 0 ? std::nullopt : std::optional<size_t>(note - kInUse);
 }

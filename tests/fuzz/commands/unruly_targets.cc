@@ -13,21 +13,18 @@ namespace {
 
 constexpr size_t kMebibyte = size_t{1} << 20;
 
-void LoseStack() { *static_cast<volatile uint64_t*>(alloca(uint64_t{1} << 45)) = 1; }
+[[gnu::noinline]] void LoseStack() {
+  const volatile uint64_t bytes = uint64_t{1} << 45;
+  *static_cast<volatile uint64_t*>(alloca(bytes)) = 1;
+}
 
 struct DiesInCall : Plainly {
-  static void Set(Slot& slot, uint64_t value) {
-    *static_cast<volatile uint64_t*>(alloca((uint64_t{1} << 45) + value)) = value;
-    Plainly::Set(slot, value);
-  }
+  static void Set(Slot& /*slot*/, uint64_t /*value*/) { LoseStack(); }
 };
 SLOTS_TARGET("dies-in-call", DiesInCall);
 
 struct DiesInCreate : Plainly {
-  static void Start(Slot* /*slots*/, bool /*is_recovery*/) {
-    void (*volatile lose)() = LoseStack;
-    lose();
-  }
+  static void Start(Slot* /*slots*/, bool /*is_recovery*/) { LoseStack(); }
 };
 SLOTS_TARGET("dies-in-create", DiesInCreate);
 
@@ -41,19 +38,25 @@ struct HangsInCreate : Plainly {
 };
 SLOTS_TARGET("hangs-in-create", HangsInCreate);
 
-// Deleting takes long. The broken one also forgets to flush its third key.
+// A new structure's first change takes long if it is of key 1. The broken one also forgets to flush
+// the others.
 template <bool kIsBroken>
-struct SlowToDelete : Plainly {
-  void Start(Slot* slots, bool /*is_recovery*/) { first = slots; }
-  void Set(Slot& slot, uint64_t value) const {
+struct SlowKey : Plainly {
+  void Start(Slot* slots, bool is_recovery) {
+    first = slots;
+    is_new = !is_recovery;
+  }
+  void Set(Slot& slot, uint64_t value) {
     const volatile uint64_t* word = &slot.words[1];
-    for (uint64_t lap = 0; value == 0 && lap < 2'000'000 + *word;) ++lap;
+    for (uint64_t lap = 0; is_new && &slot == first + 1 && lap < 2'000'000 + *word;) ++lap;
+    is_new = false;
     slot.words[0] = value;
-    if (!kIsBroken || &slot != first + 3) _mm_clflush(&slot);
+    if (!kIsBroken || &slot == first + 1) _mm_clflush(&slot);
   }
   Slot* first = nullptr;
+  bool is_new = false;
 };
-TWINS("slow-to-delete", SlowToDelete);
+TWINS("slow-key", SlowKey);
 
 struct Link {
   Link* volatile next;
@@ -78,6 +81,17 @@ SLOTS_TARGET("ring/vector", CollectsRing<std::vector<uint64_t>>);
 SLOTS_TARGET("ring/deque", CollectsRing<std::deque<uint64_t>>);
 SLOTS_TARGET("ring/list", CollectsRing<std::list<uint64_t>>);
 
+// push_back takes the loop's own variable by reference.
+struct CollectsLinks : Plainly {
+  void Start(Slot* slots, bool is_recovery) {
+    for (Link* link = Ring(slots); is_recovery && link != nullptr; link = link->next) {
+      if (link->key == 0) links.push_back(link);
+    }
+  }
+  std::vector<Link*> links;
+};
+SLOTS_TARGET("ring/links", CollectsLinks);
+
 template <bool kByCapacity>
 struct SamplesRing : Plainly {
   static void Start(Slot* slots, bool is_recovery) {
@@ -91,7 +105,7 @@ struct SamplesRing : Plainly {
 SLOTS_TARGET("ring/until-size", SamplesRing<false>);
 SLOTS_TARGET("ring/until-capacity", SamplesRing<true>);
 
-char buffer[1 << 16];
+char global_bytes[1 << 16];
 
 enum class Wild : uint8_t { kNothing, kFill, kCopy, kSource, kPool, kGlobal };
 
@@ -101,10 +115,11 @@ struct RunsOff : Plainly {
     if (is_recovery != kInRecovery) return;
     const volatile size_t far = size_t{1} << 36;
     const volatile size_t wrapped = -size_t{4};
-    char* volatile block = new char[sizeof(buffer)];
-    std::memset(block, 1, kWhat == Wild::kFill ? far : sizeof(buffer));
-    std::memmove(buffer, block, kWhat == Wild::kCopy ? wrapped : sizeof(buffer));
-    if (kWhat == Wild::kSource) std::memcpy(block = new char[far >> 8], buffer, far >> 8);
+    char* volatile buffer = global_bytes;
+    char* volatile block = new char[sizeof(global_bytes)];
+    std::memset(block, 1, kWhat == Wild::kFill ? far : sizeof(global_bytes));
+    std::memmove(buffer, block, kWhat == Wild::kCopy ? wrapped : sizeof(global_bytes));
+    if (kWhat == Wild::kSource) std::memcpy(slots, block, far >> 18);
     if (kWhat == Wild::kPool) std::memset(slots, 0, wrapped);
     if (kWhat == Wild::kGlobal) std::memset(buffer, 1, far >> 18);
     delete[] block;

@@ -32,22 +32,22 @@ TEST_F(UnrulyTest, ASearchThatFinishedNoScenarioDoesNotPass) {
 }
 
 TEST_F(UnrulyTest, ASearchGoesOnPastALongRun) {
-  for (const Words& search : {Words{"fuzz", "--runs", "20"}, {"explore", "--calls", "2"}}) {
+  for (const Words& search : {Words{"fuzz", "--runs", "12"}, {"explore", "--calls", "1"}}) {
     const Words flags = search + Words{"--threads", "1", "--keys", "3", "--max-steps", "100000"};
-    const auto cut = Answer(flags + Words{"slow-to-delete"}, 3);
+    const auto cut = Answer(flags + Words{"slow-key"}, 3);
     EXPECT_THAT(cut["gap"], HasSubstr("--max-steps"));
     if (search[0] == "fuzz") {
-      EXPECT_EQ(cut["runs"], 20);
+      EXPECT_EQ(cut["runs"], 12);
     }
     ASSERT_EQ(cut["long_runs"].size(), 1);
     EXPECT_THAT(Answer({"replay", cut["long_runs"][0]["case"]}, 3)["gap"],
                 HasSubstr("--max-steps"));
-    Answer(flags + Words{"slow-to-delete/broken", "--no-shrink"}, 1);
+    EXPECT_TRUE(Answer(flags + Words{"slow-key/broken", "--no-shrink"}, 1).contains("long_runs"));
   }
 }
 
 TEST_F(UnrulyTest, AWalkRoundACycleIsEndlessWhileItFillsAContainer) {
-  for (const char* target : {"ring/vector", "ring/deque", "ring/list"})
+  for (const char* target : {"ring/vector", "ring/deque", "ring/list", "ring/links"})
     EXPECT_THAT(Answer({"explore", target, "--calls", "0", "--no-shrink"}, 1)["summary"],
                 HasSubstr("an endless loop"));
   for (const char* target : {"ring/until-size", "ring/until-capacity"}) {
