@@ -122,8 +122,9 @@ bool AppendRejoins(const llvm::Loop& loop, llvm::BasicBlock& from,
   return join != nullptr && llvm::none_of(join->phis(), [&](llvm::PHINode& phi) {
            llvm::SmallPtrSet<const llvm::Value*, 2> values;
            for (llvm::BasicBlock* before : phi.blocks()) {
-             const llvm::Value* value = BeforeReload(loop, phi.getIncomingValueForBlock(before));
-             if (passed.contains(before) && !IsReload(value)) values.insert(value);
+             llvm::Value* value = phi.getIncomingValueForBlock(before);
+             if (passed.contains(before) && !IsReload(value) && BeforeReload(loop, value) == value)
+               values.insert(value);
            }
            return values.size() > 1 && is_needed_value(phi);
          });

@@ -36,13 +36,12 @@ TEST_F(UnrulyTest, ASearchGoesOnPastALongRun) {
     const Words flags = search + Words{"--threads", "1", "--keys", "3", "--max-steps", "100000"};
     const auto cut = Answer(flags + Words{"slow-key"}, 3);
     EXPECT_THAT(cut["gap"], HasSubstr("--max-steps"));
-    if (search[0] == "fuzz") {
-      EXPECT_EQ(cut["runs"], 12);
-    }
     ASSERT_EQ(cut["long_runs"].size(), 1);
     EXPECT_THAT(Answer({"replay", cut["long_runs"][0]["case"]}, 3)["gap"],
                 HasSubstr("--max-steps"));
-    EXPECT_TRUE(Answer(flags + Words{"slow-key/broken", "--no-shrink"}, 1).contains("long_runs"));
+    const auto found = Answer(flags + Words{"slow-key/broken", "--no-shrink"}, 1);
+    // Only the explorer is sure to meet the long run first.
+    EXPECT_TRUE(search[0] == "fuzz" ? cut["runs"] == 12 : found.contains("long_runs"));
   }
 }
 
