@@ -28,7 +28,7 @@ namespace {
 
 constexpr timespec kBetweenLooks = {0, 10'000'000};
 // The command has a moment to kill its own stuck workers, and to say its last words, before these.
-constexpr double kSecondsPastDeadline = 1.8;
+constexpr double kSecondsPastDeadline = 1.7;
 constexpr double kSecondsPastInterruption = 1.95;
 // A longer gap between looks means that all was stopped, as by Ctrl-Z.
 constexpr double kLongestGap = 0.2;

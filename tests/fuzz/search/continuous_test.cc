@@ -142,8 +142,10 @@ TEST_F(ContinuousTest, ShardsJoinToTheWholeAnswer) {
 }
 
 TEST_F(ContinuousTest, AReportThatCannotBeWrittenDoesNotCostTheResult) {
-  fs::create_directory(folder_ / "taken");
-  Json(Fuzz({"--drop", "insert.node", "--junit", "taken", "--result", "result.json"}), 2);
+  // The path is free at the start, and then becomes the folder of the cases.
+  Json(Fuzz({"--drop", "insert.node", "--junit", "taken", "--out", "taken", "--result",
+             "result.json"}),
+       2);
   EXPECT_EQ(nlohmann::json::parse(ReadFile(folder_ / "result.json"))["verdict"], "violation");
 }
 
