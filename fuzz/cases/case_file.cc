@@ -22,6 +22,7 @@ namespace {
 using harness::Treatment;
 
 constexpr absl::string_view kMagic = "crashline-case";
+constexpr int kUsualVersion = 2;
 constexpr std::array<absl::string_view, 3> kCheckNames = {"linearizability", "pathway",
                                                           "pathway-commuting"};
 
@@ -148,6 +149,15 @@ absl::StatusOr<Header> ParseHeader(absl::string_view text) {
   return header;
 }
 
+int VersionFor(const harness::Scenario& scenario) {
+  const bool is_usual = scenario.probe.regrowth.calls() == 0 &&
+                        std::ranges::none_of(scenario.eras, [](const harness::Era& era) {
+                          return era.schedule.has_late_starts ||
+                                 era.schedule.strategy == harness::Schedule::Strategy::kWindow;
+                        });
+  return is_usual ? kUsualVersion : kCaseVersion;
+}
+
 }  // namespace
 
 absl::string_view NameOf(Treatment treatment) {
@@ -214,7 +224,7 @@ absl::StatusOr<Case> ParseCaseFor(absl::string_view text, const harness::Setting
 }
 
 std::string FormatHeader(const harness::Settings& settings, bool expects_violation) {
-  std::string text = absl::StrCat(kMagic, " ", kCaseVersion, "\ntarget ", settings.target->name(),
+  std::string text = absl::StrCat(kMagic, " ", kUsualVersion, "\ntarget ", settings.target->name(),
                                   "\nmodel ", settings.model->name(), "\ncriterion ",
                                   oracle::NameOf(settings.criterion), "\n");
   if (const shadow::Storage* usual = shadow::AllStorages()[0];
@@ -240,6 +250,7 @@ std::string FormatHeader(const harness::Settings& settings, bool expects_violati
 
 std::string FormatCase(const Case& a_case, absl::string_view comment) {
   std::string text = FormatHeader(a_case.settings, a_case.expects_violation);
+  text.replace(0, text.find('\n'), absl::StrCat(kMagic, " ", VersionFor(a_case.scenario)));
   std::string comment_lines;
   for (const absl::string_view line :
        absl::StrSplit(comment, absl::ByAnyChar("\r\n"), absl::SkipEmpty()))

@@ -22,7 +22,8 @@ constexpr size_t kMaxMoves = 4'000'000;
 constexpr size_t kMaxLosses = 1'000'000;
 
 // By Strategy. The first is what an era has if it names none.
-constexpr std::array<absl::string_view, 5> kStrategies = {"", "random", "pct", "stall", "aim"};
+constexpr std::array<absl::string_view, 6> kStrategies = {"",      "random", "pct",
+                                                          "stall", "aim",    "window"};
 constexpr std::array<absl::string_view, 3> kProbeDepths = {"look", "deep", "fill"};
 
 class ScenarioParser {
@@ -49,6 +50,7 @@ class ScenarioParser {
     if (key == "probe") return ReadProbe();
     if (key == "ask") return ReadAsked();
     if (key == "warm-up") return ReadWarmUp();
+    if (key == "regrow") return ReadRegrowth();
     if (key == "era") return StartEra();
     if (scenario_.eras.empty()) return reader_.Fail("expected 'era' but found ", Quote(key));
     Era& era = scenario_.eras.back();
@@ -60,6 +62,8 @@ class ScenarioParser {
                word != kStrategies.end()) {
       era.schedule.strategy = static_cast<Strategy>(word - kStrategies.begin());
       era.schedule.seed = reader_.Number("a seed");
+    } else if (key == "late-starts") {
+      era.schedule.has_late_starts = true;
     } else if (key == "layout") {
       era.layout = reader_.Number("a layout");
     } else if (key == "fingerprint") {
@@ -112,6 +116,18 @@ class ScenarioParser {
       reader_.Fail("a warm-up needs at least one key, and one for each insert");
     if (warm_up.deletes != 0 && !target_.roles().remove)
       reader_.Fail("the warm-up deletes, which the target ", Quote(target_.name()),
+                   " does not offer");
+  }
+
+  void ReadRegrowth() {
+    if (!scenario_.warm_up.exists()) return reader_.Fail("'regrow' must follow 'warm-up'");
+    harness::Regrowth& regrowth = scenario_.probe.regrowth;
+    reader_.Expect("insert");
+    regrowth.inserts = reader_.Number("how many inserts", WarmUp::kMaxSpan);
+    reader_.Expect("delete");
+    regrowth.deletes = reader_.Number("how many deletes", WarmUp::kMaxSpan);
+    if (regrowth.deletes != 0 && !target_.roles().remove)
+      reader_.Fail("the probe deletes, which the target ", Quote(target_.name()),
                    " does not offer");
   }
 
@@ -246,6 +262,7 @@ void AppendEra(const Era& era, const oracle::Spec& spec, std::string& text) {
     text += '\n';
   }
   if (era.layout != 0) absl::StrAppend(&text, "  layout ", era.layout, "\n");
+  if (era.schedule.has_late_starts) text += "  late-starts\n";
   AppendScript(era.schedule.script, text);
   if (era.schedule.strategy != Strategy::kSteady) {
     absl::StrAppend(&text, "  ", kStrategies[static_cast<int>(era.schedule.strategy)], " ",
@@ -284,6 +301,10 @@ void AppendScenario(const Scenario& scenario, const oracle::Spec& spec, std::str
                     warm_up.span, " ", WarmUp::kOrderNames[static_cast<int>(warm_up.order)], " ",
                     WarmUp::kKeysNames[static_cast<int>(warm_up.keys)], " seed ", warm_up.seed,
                     "\n");
+  }
+  if (probe.regrowth.calls() != 0) {
+    absl::StrAppend(&text, "regrow insert ", probe.regrowth.inserts, " delete ",
+                    probe.regrowth.deletes, "\n");
   }
   for (const Era& era : scenario.eras) AppendEra(era, spec, text);
   text += "end\n";

@@ -317,7 +317,8 @@ class Guesses {
 absl::StatusOr<CallSearch> Try(const Guess& guess, const harness::Scenario& scenario) {
   if (harness::IsTimeUp()) return harness::TimeUpError();
   ASSIGN_OR_RETURN(const auto session, harness::Session::Open(guess.settings));
-  uint64_t cost = 1 + (guess.settings.prefill + scenario.warm_up.calls()) / 100;
+  uint64_t cost = 1 + (guess.settings.prefill + scenario.warm_up.calls()) / 100 +
+                  scenario.probe.regrowth.calls();
   for (const harness::Era& era : scenario.eras) cost += era.crash.moment / kMomentsOfCheapEra;
   absl::StatusOr<CallSearch> search =
       SearchSameCalls(*session, scenario, kExecutionsPerGuess / cost);

@@ -15,6 +15,7 @@ using harness::Era;
 using harness::Scenario;
 
 constexpr uint64_t kReplayBudget = 1'000'000;
+constexpr uint64_t kRunsWithLateStarts = 256;
 
 bool IsPinned(const Era& era) {
   return era.schedule.fingerprint != 0 || !era.schedule.script.empty() ||
@@ -28,9 +29,15 @@ Scenario Reshuffled(Scenario scenario, Random& random) {
     const bool is_last = &era == &scenario.eras.back();
     // An earlier era's crash may be a rare one, so it often stays.
     if (!is_last && random.OneIn(2)) continue;
+    const bool had_late_starts = era.schedule.has_late_starts;
     era.schedule = {.script = {},
                     .strategy = harness::RandomStrategy(random, scenario.warm_up.exists()),
                     .seed = random.Next()};
+    era.schedule.has_late_starts = had_late_starts;
+    if (had_late_starts && !random.OneIn(4)) {
+      era.schedule.strategy = harness::Schedule::Strategy::kWindow;
+      era.schedule.seed = random.Below(uint64_t{16} << random.Below(4));
+    }
     if (era.crash.kind != Crash::Kind::kNone)
       era.crash = {.kind = is_last ? Crash::Kind::kEvery : Crash::Kind::kSeeded,
                    .seed = random.Next()};
@@ -41,6 +48,10 @@ Scenario Reshuffled(Scenario scenario, Random& random) {
 absl::StatusOr<CallSearch> SearchSameCalls(harness::Session& session, const Scenario& scenario,
                                            uint64_t budget, uint64_t least_random) {
   const uint64_t before = session.chain().status().counts().executions;
+  // The explorer never starts a call late, so only the random schedules do.
+  if (std::ranges::any_of(scenario.eras,
+                          [](const Era& era) { return era.schedule.has_late_starts; }))
+    least_random = std::max(least_random, kRunsWithLateStarts);
   // Depth-first search dwells on the end of a long schedule.
   Random random;
   for (uint64_t tries = std::max(

@@ -50,11 +50,6 @@ size_t CountMoves(const Scenario& scenario) {
   return moves;
 }
 
-bool MayBeLimit(const Finding& finding) {
-  const Scenario& scenario = finding.scenario;
-  return scenario.warm_up.exists() && scenario.Crashes() == 0 && scenario.Threads() <= 1;
-}
-
 class Shrinker {
  public:
   Shrinker(harness::Session& session, Finding finding, ShrinkRules rules = {})
@@ -62,6 +57,43 @@ class Shrinker {
 
         best_(std::move(finding)),
         rules_(std::move(rules)) {}
+
+  // A cut may turn a bug after a warm-up into a mere limit, as by filling a smaller table.
+  void AvoidLimits() {
+    avoids_limits_ = best_.scenario.warm_up.exists() &&
+                     !FindLimit(session_.chain(), session_.Run(best_.scenario));
+  }
+
+  // Finds the fewest calls with which the probe still fails, by halving.
+  void CutRegrowth() {
+    work_left_ = kWorkForDetails;
+    for (const auto count : {&harness::Regrowth::deletes, &harness::Regrowth::inserts}) {
+      for (uint32_t passes_below = 0, fails = best_.scenario.probe.regrowth.*count;
+           passes_below < fails && MayWork();) {
+        const uint32_t tried = passes_below == 0 ? 0 : (passes_below + fails) / 2;
+        Scenario shorter = best_.scenario;
+        shorter.probe.regrowth.*count = tried;
+        // Without any, the probe must still look at every key.
+        shorter.probe.sweeps |= shorter.probe.regrowth.calls() == 0;
+        Fails(shorter) ? fails = tried : passes_below = tried + 1;
+      }
+    }
+  }
+
+  // If no crash has to come before them, the probe's inserts belong in the warm-up. The last stays
+  // apart, as it may be the call that fails.
+  bool MoveRegrowthIntoWarmUp() {
+    Scenario moved = best_.scenario;
+    const uint32_t inserts = std::exchange(moved.probe.regrowth.inserts, 0);
+    harness::WarmUp& warm_up = moved.warm_up;
+    if (inserts == 0 || warm_up.deletes != 0 || warm_up.inserts + inserts > warm_up.span)
+      return false;
+    warm_up.inserts += inserts - 1;
+    moved.eras = {{.workload = {{warm_up.InsertAt(*session_.settings().target, warm_up.inserts)}}}};
+    moved.probe.sweeps = true;
+    work_left_ = kWorkForDetails;
+    return Fails(moved);
+  }
 
   void CutCalls() {
     work_left_ = kWorkForCalls;
@@ -84,10 +116,11 @@ class Shrinker {
     if (!whole.exists()) return false;
     work_left_ = kWorkForWarmUp;
     const auto fails = [this](const Scenario& shorter) {
-      return FailsOnlyByLoss(shorter, kSchedulesPerCut / 4);
+      return FailsSomehow(shorter, kSchedulesPerCut / 4);
     };
     Scenario cold = best_.scenario;
     cold.warm_up = {};
+    cold.probe.regrowth = {};
     if (!fails(cold))
       TryShorterWarmUps(session_, best_.scenario, fails, [this] { return MayWork(); });
     return best_.scenario.warm_up != whole;
@@ -110,7 +143,7 @@ class Shrinker {
         calls.erase(calls.begin());
         moved.DropIdleThreads();
         ++moved.warm_up.inserts;
-        has_moved = FailsOnlyByLoss(moved, 0);
+        has_moved = FailsSomehow(moved, 0);
       }
     }
   }
@@ -265,7 +298,8 @@ class Shrinker {
     std::optional<Finding> finding = verdict.ok() ? std::move(*verdict) : std::nullopt;
     const bool hangs = absl::IsAborted(verdict.status()) ||
                        (finding && finding->stop.kind == harness::Stop::Kind::kHang);
-    if (finding && MayBeLimit(*finding) && !MayBeLimit(best_)) finding.reset();
+    if (finding && avoids_limits_ && (FindLimit(chain, finding) || harness::IsTimeUp()))
+      finding.reset();
     if (finding && rules_.is_same_bug && !rules_.is_same_bug(*finding)) finding.reset();
     was_cut_short_ |= !finding && harness::IsTimeUp();
     const uint64_t steps = chain.process().budget.work() - steps_before;
@@ -295,16 +329,6 @@ class Shrinker {
     for (; schedules > 0 && MayWork(); --schedules) {
       if (Fails(Reshuffled(scenario, random_))) return true;
     }
-    return false;
-  }
-
-  // Not by meeting a limit of the structure, as another warm-up might.
-  bool FailsOnlyByLoss(const Scenario& scenario, int schedules) {
-    const Finding before = best_;
-    if (!FailsSomehow(scenario, schedules)) return false;
-    const harness::Verdict control = TryWithoutLoss(session_, best_.scenario);
-    if (control.ok() && !control->has_value()) return true;
-    best_ = before;
     return false;
   }
 
@@ -358,6 +382,7 @@ class Shrinker {
   ShrinkRules rules_;
   Random random_;
   uint64_t work_left_ = 0;
+  bool avoids_limits_ = false;
   bool was_cut_short_ = false;
 };
 
@@ -367,9 +392,16 @@ Shrunk Shrink(harness::Session& session, Finding finding, double seconds, Shrink
   const harness::TimeLimit limit(seconds);
   const bool is_hasty = rules.is_hasty;
   Shrinker shrinker(session, std::move(finding), std::move(rules));
+  shrinker.AvoidLimits();
+  shrinker.CutRegrowth();
   shrinker.AskLess();
   shrinker.CutCalls();
   if (shrinker.CutWarmUp()) {
+    shrinker.CutRegrowth();
+    shrinker.AskLess();
+    shrinker.CutCalls();
+  }
+  if (shrinker.MoveRegrowthIntoWarmUp()) {
     shrinker.AskLess();
     shrinker.CutCalls();
   }

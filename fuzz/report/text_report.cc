@@ -126,10 +126,12 @@ std::string DescribeKnown(const KnownCase& known) {
 }
 
 std::string DescribeSize(const harness::Scenario& scenario) {
+  const uint32_t regrown = scenario.probe.regrowth.calls();
   return absl::StrCat(
       Count(scenario.Threads(), "thread"), ", ", Count(scenario.Calls(), "call"), ", ",
       Count(scenario.Crashes(), "crash", "crashes"),
-      scenario.warm_up.calls() == 0 ? "" : ", after " + scenario.warm_up.Describe());
+      scenario.warm_up.calls() == 0 ? "" : ", after " + scenario.warm_up.Describe(),
+      regrown == 0 ? "" : ", and a probe that goes on for " + Count(regrown, "more call"));
 }
 
 std::string DescribeSettings(const harness::Settings& settings) {

@@ -99,6 +99,14 @@ bool IsToBlame(const Diagnosis& diagnosis, size_t era, const StoreFate& store) {
   return culprit && culprit->era == era && culprit->store.visible_at == store.visible_at;
 }
 
+// Of the hundreds of calls with which a probe grows the structure again, the ends are enough.
+void FoldRegrowth(const harness::Finding& finding, std::vector<TimelineRow>& rows) {
+  constexpr size_t kRowsAtEachEnd = 4;
+  if (finding.scenario.probe.regrowth.calls() == 0 || rows.size() <= 3 * kRowsAtEachEnd) return;
+  rows[kRowsAtEachEnd].text = absl::StrCat("(", rows.size() - 2 * kRowsAtEachEnd, " more calls)");
+  rows.erase(rows.begin() + kRowsAtEachEnd + 1, rows.end() - kRowsAtEachEnd);
+}
+
 }  // namespace
 
 std::vector<TimelineRow> EraRows(const Diagnosis& diagnosis, size_t era, bool goes_past_crash,
@@ -155,6 +163,7 @@ std::vector<TimelineRow> EndingRows(const Diagnosis& diagnosis) {
         add(Kind::kCall,
             absl::StrCat(spec.Describe(event.call), " ", DescribeReturn(event.result)));
     }
+    FoldRegrowth(finding, rows);
     if (in_probe && !diagnosis.story.probe.empty())
       add(Kind::kCall, DescribeCall(spec, diagnosis.story.probe.back().call));
     add(Kind::kFailure, finding.stop.detail.substr(0, finding.stop.detail.find_first_of(",:")));
@@ -177,6 +186,7 @@ std::vector<TimelineRow> EndingRows(const Diagnosis& diagnosis) {
         !spec.OnlyReads(earlier.call, earlier.result))
       add(Kind::kCall, answer(earlier));
   }
+  FoldRegrowth(finding, rows);
   if (finding.listed) add(Kind::kCall, listing(*finding.listed));
   add(Kind::kFailure, finding.is_from_members ? listing(finding.refused) : answer(finding.refused));
   return rows;

@@ -92,8 +92,9 @@ bool Chain::Record(const Workload& workload, Chooser& chooser) {
   EraRun& run = eras_.current();
   const size_t depth = eras_.depth();
   run.record.Reset(depth == 0 ? &origin_.uncertain() : nullptr);
-  run.workload = &workload;
+  run.workload = workload;
   run.choices.moves.clear();
+  run.choices.has_late_starts = false;
   run.choices.fingerprint = run.layout = 0;
   run.stage = EraRun::Stage::kRecorded;
   process_.choices.set_record(&run.choices);

@@ -37,8 +37,7 @@ class Chain {
   void Begin(const Scenario& scenario);
   // Goes to the end of a warm-up, and shows `look` each call that this takes. False if one failed.
   bool Scout(const WarmUp& plan, Origin::Look look);
-  // Runs the current era, in place of any earlier run of it. `workload` must
-  // outlive the era's use.
+  // Runs the current era, in place of any earlier run of it.
   bool Record(const Workload& workload, Chooser& chooser);
   // In a pause of Record or Resume. False if the run cannot be saved here.
   bool Save(Checkpoint& checkpoint);

@@ -38,7 +38,7 @@ void Client::PublishStores() {
 }
 
 void Client::Work() {
-  const std::vector<Call>& calls = (*eras_.current().workload)[process_.threads.running_id()];
+  const std::vector<Call>& calls = eras_.current().workload[process_.threads.running_id()];
   for (uint32_t index = 0; index < calls.size(); ++index) {
     // Between calls the thread remembers nothing but errno, so it is like one that has made none.
     uint64_t& hash = process_.threads.running().hash;

@@ -84,10 +84,11 @@ Scenario Eras::Pin() const {
   for (size_t index = 0; index <= depth_; ++index) {
     const EraRun& run = runs_[index];
     Era& era = scenario.eras.emplace_back();
-    if (run.workload != nullptr) era.workload = *run.workload;
+    if (run.stage != EraRun::Stage::kFresh) era.workload = run.workload;
     era.layout = run.layout;
     era.schedule.script = run.choices.moves;
     era.schedule.fingerprint = run.Fingerprint();
+    era.schedule.has_late_starts = run.choices.has_late_starts;
     if (run.stage != EraRun::Stage::kClosed) continue;
     era.crash = {.kind = Crash::Kind::kPinned, .moment = run.moment.number()};
     for (const shadow::CellId cell : run.image.uncertain()) {

@@ -30,7 +30,7 @@ struct EraRun {
   EraRecord record;
   oracle::Checker checker_at_start;
   shadow::CrashImage image = {};
-  const Workload* workload = nullptr;
+  Workload workload = {};  // A copy, as the era outlives the scenario that it came from.
   MoveRecord choices = {};
   uint64_t layout = 0;                // 0 if it made no difference.
   uint64_t last_return = UINT64_MAX;  // Its moment, once there is one.

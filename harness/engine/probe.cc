@@ -74,14 +74,17 @@ void Probe::Plan(const ProbeShape& shape, const std::vector<Era>& eras, const Wa
     }
   }
   SortOut(keys);
-  const bool is_whole = shape.sweeps || (warm_up.inserts <= kFewKeys && !shape.skips_prefill);
+  const Regrowth regrowth = warm_up.exists() ? shape.regrowth : Regrowth();
+  const bool is_whole = shape.sweeps || regrowth.calls() != 0 ||
+                        (warm_up.inserts <= kFewKeys && !shape.skips_prefill);
   if (!plan_.calls.empty() && keys == keys_ && shape.depth == depth_ && is_whole == is_whole_ &&
-      warm_up == warm_up_)
+      warm_up == warm_up_ && regrowth == regrowth_)
     return;
 
   keys_ = std::move(keys);
   depth_ = shape.depth;
   warm_up_ = warm_up;
+  regrowth_ = regrowth;
   is_whole_ = is_whole;
   PlanCalls();
 }
@@ -100,6 +103,7 @@ void Probe::PlanCalls() {
     SortOut(seen_keys_);
   }
   answer_count_ = 0;
+  asking_ = nullptr;
   plan_.calls.clear();
   plan_ = {.calls = std::move(plan_.calls)};
   target_.usage().PlanProbe({.offered = target_.offered(),
@@ -113,6 +117,36 @@ void Probe::PlanCalls() {
   // left out.
   CRASHLINE_ASSERT(plan_.end_of_fill == 0 ||
                    (!plan_.repeated && plan_.first_look + seen_keys_.size() <= plan_.first_fill));
+  if (regrowth_.calls() != 0) PlanRegrowth();
+}
+
+void Probe::PlanRegrowth() {
+  std::vector<uint64_t> keys = seen_keys_;
+  const auto look = [&] {
+    oracle::ProbePlan looks;
+    target_.usage().PlanProbe({.offered = target_.offered(),
+                               .keys = keys,
+                               .seen_keys = keys,
+                               .lists_members = functions_.members != nullptr,
+                               .updates = false,
+                               .fills = false},
+                              looks);
+    plan_.calls.insert(plan_.calls.end(), looks.calls.begin(), looks.calls.end());
+  };
+  for (uint32_t index = warm_up_.inserts; index < warm_up_.inserts + regrowth_.inserts; ++index) {
+    plan_.calls.push_back(warm_up_.InsertAt(target_, index));
+    keys.push_back(warm_up_.KeyOfRank(warm_up_.RankAt(index)));
+  }
+  SortOut(keys);
+  if (regrowth_.inserts != 0) look();
+  for (uint32_t index = 0; index < regrowth_.deletes; ++index)
+    plan_.calls.push_back(warm_up_.DeleteAt(target_, warm_up_.deletes + index));
+  if (regrowth_.deletes != 0) look();
+}
+
+absl::Span<const Call> Probe::CallsUpToStop() const {
+  return absl::MakeConstSpan(plan_.calls.data(),
+                             asking_ == nullptr ? 0 : asking_ + 1 - plan_.calls.data());
 }
 
 bool Probe::IsWanted(size_t step) const {
@@ -160,6 +194,7 @@ void Probe::TakeSteps(void* object, size_t first, size_t end, Brackets brackets)
   uint64_t hash = hash_;
   for (size_t step = first; step < end; ++step) {
     if (step < plan_.end_of_fill && step >= plan_.first_fill && !IsWanted(step)) continue;
+    asking_ = &plan[step];
     const Result result = Ask(object, plan[step], brackets);
     next->call = &plan[step];
     next++->result = result;
@@ -167,13 +202,14 @@ void Probe::TakeSteps(void* object, size_t first, size_t end, Brackets brackets)
     const uint64_t salt = 4 * (next - answers_.data()) + static_cast<int>(result.kind());
     hash += Fold(salt * kGoldenRatio, result.value());
   }
+  asking_ = nullptr;
   answer_count_ = next - answers_.data();
   hash_ = hash;
 }
 
 // This is how a queue is emptied: each dequeue of the plan is repeated until it finds nothing.
 void Probe::TakeWithRepeats(void* object) {
-  const size_t most = size_t{kMaxRepeats} + prefill_ + warm_up_.inserts;
+  const size_t most = size_t{kMaxRepeats} + prefill_ + warm_up_.inserts + regrowth_.inserts;
   for (size_t step = 0; step < plan_.calls.size(); ++step) {
     size_t left = plan_.calls[step].operation == plan_.repeated ? most : 0;
     do {

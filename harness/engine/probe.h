@@ -46,6 +46,10 @@ class Probe {
   bool has_second_part() const { return plan_.first_change < plan_.calls.size(); }
   void Finish(void* object) { Take(object, plan_.first_change, plan_.calls.size()); }
 
+  // If a run ended inside a call, the plan up to and with that call. Otherwise nothing.
+  absl::Span<const Call> CallsUpToStop() const;
+  void ForgetStop() { asking_ = nullptr; }
+
   // A hash of the last run's answers.
   uint64_t hash() const { return hash_; }
   // The answers as calls. What Members() lists is put as a call for each key,
@@ -60,6 +64,7 @@ class Probe {
   };
 
   void PlanCalls();
+  void PlanRegrowth();
   bool IsWanted(size_t step) const;
   void Take(void* object, size_t first, size_t end);
   template <typename Brackets>
@@ -74,11 +79,13 @@ class Probe {
 
   ProbeDepth depth_ = ProbeDepth::kLook;
   WarmUp warm_up_;
+  Regrowth regrowth_;
   // Whether it leaves out no key, and so also asks for Members() and Invariant().
   bool is_whole_ = true;
   std::vector<uint64_t> keys_;       // Sorted.
   std::vector<uint64_t> seen_keys_;  // Those, and the ones that it only looks at.
   oracle::ProbePlan plan_;
+  const Call* asking_ = nullptr;  // In the plan, while that call runs.
 
   // The answer to a Members() is where its list ends in members_.
   std::vector<Answer> answers_;

@@ -42,6 +42,7 @@ void Prober::SampleKeys(const Origin& origin) {
 void Prober::ForgetLog() {
   if (std::exchange(is_watching_, false)) process_.watch.Watch(nullptr);
   memory_.Clear();
+  probe_.ForgetStop();
 }
 
 bool Prober::ProbeLive() {
@@ -85,6 +86,7 @@ bool Prober::RecoverAndLook(absl::FunctionRef<void(void* object)> look) {
   CRASHLINE_ASSERT(eras_.current().stage == EraRun::Stage::kClosed);
   if (!std::exchange(is_watching_, true)) process_.watch.Watch(&eras_.record().log());
   process_.watch.Rearm();
+  probe_.ForgetStop();
   if (Observer* observer = runner_.observer(); observer != nullptr && observer->watches_probes())
     observer->OnEvent({.kind = Event::Kind::kProbe, .value = 1});
   ++status_.counts().recoveries;

@@ -123,6 +123,7 @@ ScheduleChooser::ScheduleChooser(const Schedule& schedule, const Workload& workl
       pct_(schedule.seed, CountCalls(workload)),
       stall_(schedule.seed, workload) {
   if (schedule.strategy == Schedule::Strategy::kAim) aim_.emplace(schedule.seed, workload);
+  if (schedule.strategy == Schedule::Strategy::kWindow) window_.emplace(schedule.seed);
 }
 
 Move ScheduleChooser::Choose(const Crossroads& crossroads) {
@@ -156,6 +157,7 @@ Chooser& ScheduleChooser::strategy() {
   if (schedule_.strategy == Schedule::Strategy::kPct) return pct_;
   if (schedule_.strategy == Schedule::Strategy::kStall) return stall_;
   if (aim_) return *aim_;
+  if (window_) return *window_;
   return steady_;
 }
 

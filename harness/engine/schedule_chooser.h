@@ -6,6 +6,7 @@
 #include <optional>
 
 #include "harness/engine/aim_chooser.h"
+#include "harness/engine/window_chooser.h"
 #include "harness/process/threads/chooser.h"
 #include "harness/scenario/scenario.h"
 #include "shadow_pm/mix.h"
@@ -93,6 +94,7 @@ class ScheduleChooser final : public Chooser {
   Move Choose(const Crossroads& crossroads) override;
   Move Tear(const WideStore& store) override;
   Move Hold(std::span<const Move> others) override;
+  bool allows_late_starts() const override { return schedule_.has_late_starts; }
 
  private:
   Chooser& strategy();
@@ -105,6 +107,7 @@ class ScheduleChooser final : public Chooser {
   PctChooser pct_;
   StallChooser stall_;
   std::optional<AimChooser> aim_;
+  std::optional<WindowChooser> window_;
 };
 
 Schedule::Strategy RandomStrategy(Random& random, bool follows_warm_up = false);

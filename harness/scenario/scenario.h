@@ -14,7 +14,7 @@ namespace crashline::harness {
 using Workload = std::vector<std::vector<Call>>;
 
 struct Schedule {
-  enum class Strategy : uint8_t { kSteady, kRandom, kPct, kStall, kAim };
+  enum class Strategy : uint8_t { kSteady, kRandom, kPct, kStall, kAim, kWindow };
 
   // These moves come first, and the strategy takes over where they end.
   std::vector<Move> script;
@@ -22,6 +22,9 @@ struct Schedule {
   uint64_t seed = 0;
   // A hash of the choices that the era met when the script was recorded, or 0.
   uint32_t fingerprint = 0;
+  // A call that yields or sleeps may go on before other threads begin their next calls. Without
+  // this they always begin first, so none could begin after that sleep.
+  bool has_late_starts = false;
 
   bool operator==(const Schedule& other) const = default;
 };
@@ -67,6 +70,16 @@ enum class ProbeDepth : uint8_t {
   kFill,  // As kDeep, but before it deletes, it inserts the absent keys and asks again.
 };
 
+// Damage that a crash did may show only at the next resize. So a probe can go on with the warm-up's
+// series: it inserts the next keys and looks at all, and then deletes the next and looks again.
+struct Regrowth {
+  uint32_t inserts = 0;
+  uint32_t deletes = 0;
+
+  uint32_t calls() const { return inserts + deletes; }
+  bool operator==(const Regrowth& other) const = default;
+};
+
 struct ProbeShape {
   ProbeDepth depth = ProbeDepth::kLook;
   // It covers the keys up to this one, those of the calls, and the prefilled.
@@ -77,6 +90,7 @@ struct ProbeShape {
   uint64_t sample = 0;
   bool sweeps = false;         // It also looks at every key of the warm-up.
   bool skips_prefill = false;  // It covers only those prefilled keys that it has another reason to.
+  Regrowth regrowth = {};      // Only after a warm-up.
 
   bool operator==(const ProbeShape& other) const = default;
 };

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <bit>
+#include <optional>
 
 #include "absl/strings/str_cat.h"
 #include "base/assertions.h"
@@ -74,6 +75,12 @@ uint64_t WarmUp::Widen(uint64_t value) const { return keys == Keys::kSmall ? val
 Call WarmUp::InsertAt(const Target& target, uint32_t index) const {
   return CallWith(target.spec(), target.roles().add, KeyOfRank(RankAt(index)),
                   Widen(kWarmUpValues + index));
+}
+
+Call WarmUp::DeleteAt(const Target& target, uint32_t index) const {
+  const std::optional<uint32_t> remove = target.roles().remove;
+  CRASHLINE_ASSERT(remove.has_value());
+  return CallWith(target.spec(), *remove, KeyOfRank(RankAt(index)), 0);
 }
 
 Call WarmUp::CallAt(const Target& target, uint32_t index) const {

@@ -50,6 +50,8 @@ struct WarmUp {
   // Different numbers give different values, as wide as the keys.
   uint64_t Widen(uint64_t value) const;
   Call InsertAt(const Target& target, uint32_t index) const;
+  // The target must offer a way to remove.
+  Call DeleteAt(const Target& target, uint32_t index) const;
   Call CallAt(const Target& target, uint32_t index) const;
 
   // For example "64 inserts and 3 deletes (wide keys, random)".

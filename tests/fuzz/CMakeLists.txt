@@ -7,6 +7,7 @@ crashline_add_test(
 crashline_add_test(fuzz_test SOURCES commands/command_line_test.cc search/continuous_test.cc commands/file_commands_test.cc
                                      search/libfuzzer_test.cc placements/placements_test.cc search/replay_test.cc report/reports_test.cc)
 
+crashline_add_target(limited_tables search/limited_tables.cc)
 crashline_add_test(findings_test SOURCES search/deep_test.cc search/known_test.cc report/truth_test.cc
                                          cases/format_2_test.cc)
 

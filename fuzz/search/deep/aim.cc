@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <utility>
 
 #include "base/assertions.h"
 #include "fuzz/search/guidance/mutator.h"
@@ -17,6 +18,16 @@ using harness::Scenario;
 
 constexpr int kPaletteKeys = 5;
 constexpr uint32_t kCallsAround = 8;
+// The next resize is expected within this many times the present size, or this many inserts.
+constexpr uint32_t kRegrowthFactor = 8;
+constexpr uint32_t kLeastRegrowth = 1024;
+
+harness::Schedule InWindow(uint64_t window) {
+  return {.script = {},
+          .strategy = harness::Schedule::Strategy::kWindow,
+          .seed = window,
+          .has_late_starts = true};
+}
 
 }  // namespace
 
@@ -36,8 +47,43 @@ Scenario Aim::Trigger() { return Finished(Mixed(/*threads=*/1, /*calls=*/1, /*cr
 Scenario Aim::Next() {
   const uint64_t kind = random_.Below(8);
   if (kind == 0) return Finished(Burst());
-  if (kind <= 4) return Finished(Mixed(/*threads=*/2, 2 + static_cast<int>(kind == 4), 1));
-  return Finished(Mixed(bounds_.threads, bounds_.calls, bounds_.crashes));
+  if (kind > 4) return Finished(Mixed(bounds_.threads, bounds_.calls, bounds_.crashes));
+  Scenario race = Finished(Mixed(/*threads=*/2, 2 + static_cast<int>(kind == 4), 1));
+  if (windows_ != 0 && random_.OneIn(2)) race.eras[0].schedule = InWindow(random_.Below(windows_));
+  return race;
+}
+
+Scenario Aim::Window(uint32_t window) {
+  Scenario scenario = Mixed(/*threads=*/1, /*calls=*/1, /*crashes=*/1);
+  // An odd rank, as a key that is present would change nothing.
+  const uint64_t key = plan_.KeyOfRank((NearbyRank() - 1) | 1);
+  scenario.eras[0].workload.push_back(
+      {harness::CallWith(target_.spec(), target_.roles().add, key, 0)});
+  scenario = Finished(std::move(scenario));
+  scenario.eras[0].schedule = InWindow(window);
+  return scenario;
+}
+
+// It stays within the size that the plan is known to reach without a crash.
+Scenario Aim::Regrow(uint32_t most_calls) {
+  Scenario scenario = Trigger();
+  scenario.probe.depth = harness::ProbeDepth::kLook;
+  scenario.eras.back().crash.kind = Crash::Kind::kSeeded;
+  const harness::WarmUp& done = scenario.warm_up;
+  const uint32_t present = done.inserts - done.deletes;
+  harness::Regrowth& regrowth = scenario.probe.regrowth;
+  const bool can_empty = target_.roles().remove.has_value();
+  if (done.deletes == 0 || random_.OneIn(2)) {
+    // Past the span, the series begins again with the keys that were deleted.
+    const uint32_t room = done.deletes != 0 && done.inserts == done.span
+                              ? done.deletes
+                              : plan_.inserts - done.inserts;
+    regrowth.inserts =
+        std::min({room, std::max(kRegrowthFactor * present, kLeastRegrowth), most_calls});
+  }
+  if (can_empty && (regrowth.inserts == 0 || random_.OneIn(2)))
+    regrowth.deletes = std::min(present + regrowth.inserts, most_calls - regrowth.inserts);
+  return scenario;
 }
 
 void Aim::MakeSweep(Scenario& scenario) {

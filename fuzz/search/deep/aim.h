@@ -20,9 +20,17 @@ class Aim {
   // The trigger alone, with a crash anywhere.
   harness::Scenario Trigger();
   harness::Scenario Next();
+  // The trigger, and an insert of another thread that begins in the trigger's window of this
+  // number.
+  harness::Scenario Window(uint32_t window);
+  // The trigger and one crash, after which the probe goes on with the plan, for at most so many
+  // calls.
+  harness::Scenario Regrow(uint32_t most_calls);
   // Has the probe look at every key. It costs so much that only one crash is tried.
   static void MakeSweep(harness::Scenario& scenario);
   void NoteMoved(const std::vector<uint32_t>& ranks);
+  // From now on, some scenarios start their other calls in one of the trigger's windows.
+  void NoteWindows(uint32_t count) { windows_ = count; }
 
  private:
   uint32_t RankOfCall(uint32_t index) const;
@@ -37,6 +45,7 @@ class Aim {
   uint32_t calls_before_;
   Call trigger_;
   std::vector<uint32_t> moved_;
+  uint32_t windows_ = 0;
   Random random_;
 };
 

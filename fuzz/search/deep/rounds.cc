@@ -2,10 +2,12 @@
 
 #include <algorithm>
 #include <array>
+#include <utility>
 
 #include "fuzz/diagnosis/limits.h"
-#include "fuzz/search/deep/aim.h"
 #include "fuzz/search/guidance/feedback.h"
+#include "harness/engine/window_chooser.h"
+#include "harness/process/host/deadline.h"
 #include "oracles/checker/checker.h"
 
 namespace crashline::fuzz {
@@ -21,8 +23,16 @@ constexpr uint64_t kMostWorkOfRareSpot = 30'000'000;
 constexpr int kLeastRunsOfSpot = 3;
 constexpr int kMostRunsOfSpot = 256;
 constexpr int kRunsOfRareSpot = 128;
+constexpr uint64_t kWorkOfWindows = 20'000'000;
+constexpr int kRegrowthsOfSpot = 8;
+constexpr uint32_t kCallsOfFirstRegrowth = 1024;
+constexpr uint32_t kRegrowthStep = 4;
+constexpr uint64_t kWorkOfRegrowth = 10'000'000;
+// About so many images are recovered when a call crashes anywhere.
+constexpr uint64_t kImagesOfCall = 32;
 constexpr size_t kSpotsPerRound = 48;
 constexpr int kLimitsPerRound = 3;
+constexpr double kSecondsToTellLimit = 1;
 // Growth stops this far below a limit, as scenarios and their probes insert too.
 constexpr uint32_t kRoomBelowLimit = 64;
 
@@ -111,10 +121,22 @@ void Rounds::Follow(Scout& scout, WarmUp& plan, uint32_t first) {
   uint32_t made = chain_.eras().warm_up().calls();
   if (!verdict.ok() || verdict->has_value()) {
     made -= std::min(made, 1U);
-    if (!NoteIfLimit(plan.Until(made), verdict)) job_.after_run(verdict);
+    if (!NoteIfLimit(verdict)) ReportFailedGrowth(plan, made, verdict);
     if (first == 0) made -= std::min(made / 8, kRoomBelowLimit);
   }
   plan = plan.Until(std::max(made, first));
+}
+
+// As a call of an era, the one that failed has its steps shown, and the search can go on past it.
+void Rounds::ReportFailedGrowth(const WarmUp& plan, uint32_t made,
+                                const harness::Verdict& verdict) {
+  if (!verdict.ok()) return job_.after_run(verdict);
+  const Scenario last_call = {.eras = {{.workload = {{plan.CallAt(target_, made)}}}},
+                              .warm_up = plan.Until(made)};
+  job_.before_run(last_call);
+  const harness::Verdict again = job_.session->Run(last_call);
+  const bool passes = again.ok() && !again->has_value();
+  job_.after_run(passes && !chain_.settings().mends.Excuses((*verdict)->stop) ? verdict : again);
 }
 
 bool Rounds::FuzzFrom(const WarmUp& plan, Spot spot) {
@@ -128,7 +150,7 @@ bool Rounds::FuzzFrom(const WarmUp& plan, Spot spot) {
   const harness::RunningScenario running(trigger);
   job_.before_run(trigger);
   chain_.Begin(trigger);
-  const uint64_t start = work();
+  uint64_t start = work();
   uint64_t work_of_sweeps = 0;
   for (int runs = 0; runs < kMostRunsOfSpot; ++runs) {
     const uint64_t before = work();
@@ -142,25 +164,76 @@ bool Rounds::FuzzFrom(const WarmUp& plan, Spot spot) {
     if (!Run(scenario)) return false;
     if (sweeps) work_of_sweeps += work() - before;
     aim.NoteMoved(chain_.prober().ranks_moved());
+    if (runs != 0 || !spot.is_rare || bounds.calls < 2) continue;
+    const uint64_t before_extras = work();
+    if (bounds.threads > 1) TryWindows(aim);
+    if (bounds.crashes > 0)
+      TryRegrowth(aim, job_.deep_bounds.calls ? bounds.calls - 1 : WarmUp::kMaxSpan);
+    start += work() - before_extras;
   }
   return true;
 }
 
+// A run in which no window is chosen counts them. The last come first, as a resize publishes its
+// work at its end. Those that there is no time for are left to chance.
+void Rounds::TryWindows(Aim& aim) {
+  const Scenario counted = aim.Window(UINT32_MAX);
+  const harness::RunningScenario running(counted);
+  job_.before_run(counted);
+  chain_.Begin(counted);
+  harness::WindowChooser counter(UINT32_MAX);
+  chain_.Record(counted.eras[0].workload, counter);
+  const auto windows = static_cast<uint32_t>(counter.windows_seen());
+  aim.NoteWindows(windows);
+  const uint64_t start = work();
+  for (uint32_t window = windows; window > 0 && work() - start < kWorkOfWindows; --window) {
+    if (!Run(aim.Window(window - 1))) return;
+  }
+}
+
+// Nothing tells ahead what the calls will cost, so there are few at first, and more while the work
+// allows it. Where the whole regrowth is cheap, one run crashes at every point.
+void Rounds::TryRegrowth(Aim& aim, uint32_t most_calls) {
+  const uint64_t end = work() + kWorkOfRegrowth;
+  uint32_t calls = std::min(kCallsOfFirstRegrowth, most_calls);
+  bool has_crashed_everywhere = false;
+  for (int runs = 0; runs < kRegrowthsOfSpot && work() < end; ++runs) {
+    Scenario scenario = aim.Regrow(calls);
+    const uint64_t before = work();
+    if (!Run(scenario)) return;
+    const uint64_t cost = work() - before;
+    if (scenario.probe.regrowth.calls() == calls && calls < most_calls) {
+      if (work() + kRegrowthStep * cost < end) calls = std::min(kRegrowthStep * calls, most_calls);
+    } else if (work() + kImagesOfCall * cost < end &&
+               !std::exchange(has_crashed_everywhere, true)) {
+      scenario.eras.back().crash.kind = harness::Crash::Kind::kEvery;
+      if (!Run(scenario)) return;
+    }
+  }
+}
+
 bool Rounds::Run(const Scenario& scenario) {
   job_.before_run(scenario);
-  harness::Verdict verdict = job_.session->Run(scenario);
-  const bool has_finding = verdict.ok() && verdict->has_value();
-  const harness::Verdict control =
-      has_finding ? TryWithoutLoss(*job_.session, (*verdict)->scenario) : verdict;
-  if (NoteIfLimit(scenario.warm_up, control)) return false;
-  job_.after_run(control.ok() ? verdict : control);
+  const harness::Verdict verdict = job_.session->Run(scenario);
+  if (NoteIfLimit(verdict)) return false;
+  job_.after_run(verdict);
   return true;
 }
 
-bool Rounds::NoteIfLimit(const WarmUp& warm_up, const harness::Verdict& verdict) const {
-  if (verdict.ok() ? !verdict->has_value() : !IsLimit(verdict.status())) return false;
-  job_.on_limit(DescribeLimit(target_.spec(), warm_up, verdict));
-  return true;
+bool Rounds::NoteIfLimit(const harness::Verdict& verdict) {
+  if (verdict.ok() ? !verdict->has_value()
+                   : harness::IsTimeUp() && !absl::IsResourceExhausted(verdict.status()))
+    return false;
+  std::optional<harness::TimeLimit> overtime;
+  // The end of the search must not cut short the runs that tell a limit from a bug.
+  if (-harness::SecondsOverdue() < kSecondsToTellLimit)
+    overtime.emplace(kSecondsToTellLimit, harness::TimeLimit::Kind::kOvertime);
+  const std::optional<std::string> limit = FindLimit(chain_, verdict);
+  if (limit) job_.on_limit(*limit);
+  if (!limit && harness::IsTimeUp())
+    job_.after_run(
+        absl::AbortedError("the time ran out before a failure could be told from a limit"));
+  return limit.has_value();
 }
 
 }  // namespace crashline::fuzz

@@ -10,6 +10,7 @@
 #include <string>
 
 #include "fuzz/diagnosis/scout.h"
+#include "fuzz/search/deep/aim.h"
 #include "harness/engine/session.h"
 
 namespace crashline::fuzz {
@@ -54,10 +55,16 @@ class Rounds {
   void RunRound();
   // Cuts the plan down to the calls that it made.
   void Follow(Scout& scout, harness::WarmUp& plan, uint32_t first);
+  void ReportFailedGrowth(const harness::WarmUp& plan, uint32_t made,
+                          const harness::Verdict& verdict);
   // These return false at a limit.
   bool FuzzFrom(const harness::WarmUp& plan, Spot spot);
   bool Run(const harness::Scenario& scenario);
-  bool NoteIfLimit(const harness::WarmUp& warm_up, const harness::Verdict& verdict) const;
+  // These are for rare spots, which may be resizes.
+  void TryWindows(Aim& aim);
+  void TryRegrowth(Aim& aim, uint32_t most_calls);
+  // The chain must be as the verdict's run left it.
+  bool NoteIfLimit(const harness::Verdict& verdict);
 
   DeepJob job_;
   harness::Chain& chain_;

@@ -14,6 +14,7 @@ namespace crashline::harness {
 struct MoveRecord {
   std::vector<Move> moves;
   uint64_t fingerprint = 0;
+  bool has_late_starts = false;  // Whether the moves rely on Schedule::has_late_starts.
 };
 
 struct ChoiceCount {
@@ -66,6 +67,9 @@ class Choices : public Part<ChoiceCount> {
   }
   Move Tear(const WideStore& store) { return Record(chooser_->Tear(store)); }
   Move Hold(std::span<const Move> others) { return Record(chooser_->Hold(others)); }
+  void NoteLateStart() {
+    if (record_ != nullptr) record_->has_late_starts = true;
+  }
   // Adds a move that is no part of the fingerprint.
   Move Record(Move move) {
     if (record_ != nullptr) record_->moves.push_back(move);

@@ -61,6 +61,8 @@ class Chooser {
   virtual Move Choose(const Crossroads& crossroads) = 0;
   // Whether it runs a futile thread only when nothing else can move.
   virtual bool skips_futile_laps() const { return false; }
+  // See Schedule::has_late_starts.
+  virtual bool allows_late_starts() const { return false; }
   // See Choices::PauseAt. It runs on no fiber.
   virtual void OnPause() {}
   // A move that the store takes.

@@ -83,6 +83,7 @@ int Scheduler::PickThread() {
   if (choices_.chooser() == nullptr) return PickFairly();
   const ThreadSets& sets = threads_.sets();
   while (true) {
+    if (sets.has_sleepers() && choices_.chooser()->allows_late_starts()) WakeSleepersBeforeStarts();
     const uint64_t buffered = memory_.buffered_threads();
     if (buffered == 0 && std::has_single_bit(sets.ready)) return std::countr_zero(sets.ready);
     if (buffered == 0 && sets.ready == 0) return PickFairly();
@@ -115,6 +116,22 @@ int Scheduler::PickThread() {
     if (move.kind == Move::Kind::kRun) return move.thread;
     memory_.Drain(move.thread, move.entry);
   }
+}
+
+// If a call sleeps, and the threads that can run are all between calls, time may pass before any of
+// them begins its next one.
+void Scheduler::WakeSleepersBeforeStarts() {
+  constexpr uint64_t kWorkers = Bit(kMaxWorkers) - 1;
+  ThreadSets& sets = threads_.sets();
+  if (choices_.is_fair() || sets.ready == 0 || (sets.parked | sets.timed) == 0 ||
+      ((sets.parked | sets.blocked) & kWorkers) == 0)
+    return;
+  for (const int id : EachThread(sets.ready)) {
+    if (id >= kMaxWorkers || threads_.steps()[id].kind != Step::Kind::kStart) return;
+  }
+  choices_.NoteLateStart();
+  if (sets.parked == 0) ExpireFirstWait(threads_);
+  for (const int id : EachThread(sets.parked)) sets.MakeReady(id);
 }
 
 // The next thread after the running one that has anything to do.

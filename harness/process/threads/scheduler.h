@@ -54,6 +54,7 @@ class Scheduler : public Part<RunState> {
   // with stop_ set if the run cannot go on.
   int PickThread();
   int PickFairly();
+  void WakeSleepersBeforeStarts();
   void SwitchTo(int id, Fiber& from);
   [[noreturn]] void ReturnToHarness();
 

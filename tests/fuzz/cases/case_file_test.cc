@@ -69,6 +69,18 @@ TEST(CaseFileTest, AnEraHasALayoutOnlyIfTheSetUpHas) {
   EXPECT_EQ(FormatCase(*ParseCase(in_both)), in_both);
 }
 
+TEST(CaseFileTest, OnlyACaseThatNeedsFormatThreeIsWrittenInIt) {
+  const std::string usual =
+      Replaced(InTodaysFormat(kVersion1), "probe deep 4\n",
+               "probe deep 4\nwarm-up insert 5 delete 0 of 64 rising small seed 1\n");
+  EXPECT_EQ(FormatCase(*ParseCase(usual)), usual);
+  const std::string third = Replaced(usual, "crashline-case 2", "crashline-case 3");
+  for (const std::string& text : {Replaced(third, "seed 1\n", "seed 1\nregrow insert 9 delete 3\n"),
+                                  Replaced(third, "  pct 5", "  late-starts\n  pct 5"),
+                                  Replaced(third, "  pct 5", "  window 5")})
+    EXPECT_EQ(FormatCase(*ParseCase(text)), text);
+}
+
 TEST(CaseFileTest, EveryScenarioComesBackAsItWasWritten) {
   const harness::Target& target = **harness::FindTarget("link-free");
   for (uint64_t seed = 0; seed < 500; ++seed) {
@@ -85,7 +97,7 @@ TEST(CaseFileTest, NoPrefixOfACaseOpens) {
 
 TEST(CaseFileTest, DamageIsNamed) {
   const std::array<const char*, 3> damages[] = {
-      {"case 1", "case 3", "use a newer Crashline"},
+      {"case 1", "case 4", "use a newer Crashline"},
       {"crashline-case", "hello", "it is not a case"},
       {"target link-free", "target other", "the targets are: link-free"},
       {"drop contains.deleted", "drop nowhere", "its sites are: "},
@@ -99,6 +111,7 @@ TEST(CaseFileTest, DamageIsNamed) {
       {"  crash seed 6\n", "", "the era before this one needs"},
       {"crash at 9", "crash at 9 or so", "did not expect 'or so'"},
       {"pool+0x1000", "disk+0x1000", "unknown memory 'disk'"},
+      {"probe deep 4", "probe deep 4\nregrow insert 1 delete 0", "must follow 'warm-up'"},
       {"end\n", "end\nera\n", "more after 'end'"},
   };
   for (const auto& [from, to, message] : damages) {

@@ -50,6 +50,42 @@ TEST_F(DeepTest, ATargetThatIndexesByKeyIsNotBlamedForWideKeys) {
   EXPECT_THAT(result["deep"]["limits"], Not(IsEmpty()));
 }
 
+TEST_F(DeepTest, ARefusedInsertThatLeavesAllKeysIntactIsALimit) {
+  for (const char* target :
+       {"refuses", "throws", "fills-on-delete", "keeps-low-bits", "bounded-queue"}) {
+    const auto result = Deep("limited_tables", {target, "--runs", "12000"}, 0);
+    EXPECT_THAT(result["deep"]["limits"], Not(IsEmpty())) << target;
+  }
+}
+
+TEST_F(DeepTest, AnyOtherFailureOfALargeTableIsAFinding) {
+  const std::pair<const char*, const char*> bugs[] = {
+      {"refusal-drops-key", "returned false"}, {"abort-drops-key", "an abort"},
+      {"restart-loses-keys", "is gone"},       {"wrong-value", "has the value"},
+      {"lookup-hangs", "an endless loop"},     {"crash-wastes-room", "an abort"},
+      {"delete-aborts", "an abort"},           {"damage-shows-when-emptied", "an abort"}};
+  for (const auto& [target, summary] : bugs) {
+    EXPECT_THAT(
+        Deep("limited_tables", {target, "--runs", "5000", "--shrink-seconds", "1"}, 1)["summary"],
+        HasSubstr(summary))
+        << target;
+  }
+}
+
+TEST_F(DeepTest, RegrowthAndLateStartsShrinkAndReplay) {
+  for (const auto& [target, line] :
+       {std::pair("damage-shows-at-next-resize", "\nregrow insert "),
+        std::pair("late-starter-in-swap-window", "\n  late-starts\n")}) {
+    const auto found = Deep("faults", {target, "--runs", "5000", "--shrink-seconds", "2"}, 1);
+    const std::string text = ReadFile(folder_ / found["case"].get<std::string>());
+    EXPECT_THAT(text, testing::AllOf(testing::StartsWith("crashline-case 3\n"), HasSubstr(line)));
+    EXPECT_LE(found["calls"], 2);
+    const auto replayed = Json({TestProgram("faults"), "replay", found["case"]}, 1);
+    EXPECT_EQ(replayed["cases"][0]["searched"], false);
+    EXPECT_EQ(replayed["cause"], found["cause"]);
+  }
+}
+
 TEST_F(DeepTest, ExplicitBoundsStillHold) {
   Json({TestProgram("faults"), "fuzz", "high-key-bits", "--runs", "2000"}, 0);
   EXPECT_LE(Deep("faults", {"high-key-bits", "--keys", "100", "--runs", "2000"},

@@ -3,6 +3,7 @@
 #include "fuzz/search/guidance/mutator.h"
 #include "harness/engine/session.h"
 #include "harness/engine/stamped_table.h"
+#include "oracles/specs/builtin_specs.h"
 #include "support/program.h"
 
 namespace crashline::harness {
@@ -66,6 +67,21 @@ INSTANTIATE_TEST_SUITE_P(
     [](const auto& info) {
       return test::Identifier(info.param.target) + "_" + std::to_string(info.index);
     });
+
+// A warm-up that fails pins the eras long after the last scenario has gone.
+TEST(ErasTest, KeepNothingOfTheScenarioThatTheyRan) {
+  const std::unique_ptr<Session> session = *Session::Open({*FindTarget("harris-durable")});
+  const Workload workload = {{{oracle::kInsert, {1, 1}}}};
+  Scenario scenario = {.eras = {{.workload = workload}}};
+  ASSERT_FALSE(session->Run(scenario)->has_value());
+  scenario.eras[0].workload.assign(3, {});
+  EXPECT_EQ(session->chain().eras().Pin().eras[0].workload, workload);
+
+  ASSERT_TRUE(session->chain().Scout({.span = 4, .inserts = 4}, [&](const EraRecord& /*call*/) {
+    EXPECT_TRUE(session->chain().eras().Pin().eras[0].workload.empty());
+    return true;
+  }));
+}
 
 TEST(StampedTableTest, KeepsAllUntilItIsCleared) {
   StampedTable<uint64_t> table;
