@@ -1,6 +1,8 @@
 crashline_add_layer(
   shadow_pm EXCLUDE "^pass/" AS_ONE
   USES absl::flat_hash_map absl::flat_hash_set absl::inlined_vector absl::statusor absl::strings)
+# The parser's fuzzer links a copy of its own.
+set_source_files_properties(litmus/parser.cc PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 crashline_add_archive(shadow_pm)
 
 # One plugin for each version of Clang. It takes LLVM's code from the compiler

@@ -9,6 +9,7 @@
 #include "absl/strings/str_join.h"
 #include "fuzz/cases/case_file.h"
 #include "fuzz/cases/status_macros.h"
+#include "fuzz/commands/assumptions.h"
 #include "fuzz/commands/findings.h"
 #include "fuzz/report/table.h"
 #include "fuzz/report/text_report.h"
@@ -179,18 +180,10 @@ std::string Conclusion(const SearchOptions& search, const SearchResult& result,
     return absl::StrCat("No violation found with up to ", DescribeBounds(search.bounds),
                         search.deep ? DescribeDepth(result.progress.depth) : "",
                         ". Fuzzing samples these; it proves nothing.");
-  return absl::StrCat(
-      "No violation with up to ", DescribeBounds(search.bounds),
-      search.shard.count > 1 ? ", in this shard" : "", ". Nothing is known beyond these bounds.",
-      result.met_spin_loop
-          ? " A loop that reads nothing new, or sleeps, was interleaved for its first laps only."
-          : "",
-      result.skipped_orders
-          ? absl::StrCat(
-                search.settings.compiler == harness::Compiler::kAny ? " Plain, wide" : " Wide",
-                " and non-temporal stores were tried in some of their orders only; fuzz draws from "
-                "all.")
-          : "");
+  return absl::StrCat("No violation with up to ", DescribeBounds(search.bounds),
+                      search.shard.count > 1 ? ", in this shard" : "",
+                      ". Nothing is known beyond these bounds.", " Within them:\n  ",
+                      absl::StrJoin(AssumptionsOf(search, result), "\n  "));
 }
 
 void SaveLongRuns(const Invocation& invocation, const SearchOptions& search,
@@ -238,6 +231,7 @@ void FillJson(const SearchOptions& search, const SearchResult& result, bool is_e
                {"seconds", result.progress.seconds},
                {"shard", {{"index", search.shard.index}, {"count", search.shard.count}}}});
   if (is_exhaustive) json["shard"]["scheme"] = harness::kShardScheme;
+  if (is_exhaustive) json["assumptions"] = AssumptionsOf(search, result);
   if (is_exhaustive) json["skipped_store_orders"] = result.skipped_orders;
   // Shards can be joined only if they agree in this.
   json["search"] =

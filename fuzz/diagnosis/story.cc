@@ -85,6 +85,7 @@ class Recorder final : public harness::Observer {
   }
 
   void AddStep(Event event, EraStory& era) {
+    if (event.kind == Event::Kind::kLoadAgain) return;
     if (event.kind == Event::Kind::kLoad || event.kind == Event::Kind::kLocked)
       event.place = chain_.process().threads.running().UserPlace(event.place);
     NoteMemory(chain_.process(), event.address, event.value, era);

@@ -81,6 +81,8 @@ class Search {
     bool met_spin_loop = false;
     bool has_judged = false;
     bool skipped_orders = false;
+    bool took_threads_for_alike = false;
+    bool took_values_for_alike = false;
     const Place* bottleneck = nullptr;
     char* input = nullptr;  // What it is running.
     size_t input_bytes = 0;
@@ -136,6 +138,8 @@ class Search {
     const harness::Target& target = *options_.settings.target;
     result_.met_spin_loop |= slot.met_spin_loop;
     result_.skipped_orders |= slot.skipped_orders;
+    result_.took_threads_for_alike |= slot.took_threads_for_alike;
+    result_.took_values_for_alike |= slot.took_values_for_alike;
     if (slot.bottleneck != nullptr) result_.bottleneck = slot.bottleneck;
     std::string last_gap;
     for (const WorkerReport::Message& message : report.messages) {
@@ -367,6 +371,8 @@ class Search {
     slot.progress.covered = exploration->covered;
     slot.met_spin_loop = exploration->met_spin_loop;
     slot.skipped_orders = exploration->skipped_orders;
+    slot.took_threads_for_alike = exploration->took_threads_for_alike;
+    slot.took_values_for_alike = exploration->took_values_for_alike;
     Finish(slot);
   }
 

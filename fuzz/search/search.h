@@ -84,6 +84,8 @@ struct SearchResult {
   std::string worker_death;
   bool met_spin_loop = false;
   bool skipped_orders = false;
+  bool took_threads_for_alike = false;
+  bool took_values_for_alike = false;
   // A call of uninstrumented code, if such calls took most of the time.
   const Place* bottleneck = nullptr;
   uint64_t corpus_loaded = 0;

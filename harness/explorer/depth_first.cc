@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <bit>
 
-#include "harness/scenario/workloads.h"
+#include "harness/explorer/enumeration.h"
 
 namespace crashline::harness {
 namespace {
@@ -21,6 +21,7 @@ void DepthFirstChooser::Forget(size_t workers, bool may_crash) {
   workers_ = reductions_.steps ? workers : 0;
   may_crash_ = may_crash;
   had_foreign_code_ = (chain_.process().foreign.calls() > 0);
+  laps_matter_ = chain_.process().waits.tallies().laps_matter();
   conflicts_.Clear();
   visited_.Clear(workers_);
 }
@@ -97,7 +98,9 @@ void DepthFirstChooser::EndRun(bool finished) {
 
 // Whether something that the search took for granted has turned out false.
 bool DepthFirstChooser::MustRestart() const {
-  return conflicts_.found_race() || had_foreign_code_ != (chain_.process().foreign.calls() > 0);
+  return conflicts_.found_race() ||
+         laps_matter_ != chain_.process().waits.tallies().laps_matter() ||
+         had_foreign_code_ != (chain_.process().foreign.calls() > 0);
 }
 
 bool DepthFirstChooser::Advance() {
@@ -223,7 +226,7 @@ bool DepthFirstChooser::IsForced(const Crossroads& crossroads, Move& move) {
   // Any step of a call may end the era, and so stop the threads that the target started.
   const bool may_stop_others =
       ((crossroads.ready | crossroads.memory->buffered_threads()) & kTargetsOwnThreads) != 0;
-  const uint64_t ready = crossroads.ready & ~crossroads.futile;
+  const uint64_t ready = crossroads.ready & ~(laps_matter_ ? 0 : crossroads.futile);
   if (ready == 0 && crossroads.memory->buffered_threads() == 0) {
     move = Move::Run(std::countr_zero(crossroads.ready));
     return true;
@@ -285,7 +288,7 @@ void DepthFirstChooser::OpenChoice(uint32_t state) {
 
 void DepthFirstChooser::OfferMoves(const Crossroads& crossroads, uint64_t held_back) {
   const uint64_t ready =
-      crossroads.ready & ~held_back & ~(reductions_.steps ? crossroads.futile : 0);
+      crossroads.ready & ~held_back & ~(skips_futile_laps() ? crossroads.futile : 0);
   // Among equals the last thread comes first, so that early runs have few switches.
   for (uint64_t left =
            std::rotr(crossroads.ready | crossroads.memory->buffered_threads(), crossroads.last);

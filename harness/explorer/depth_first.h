@@ -42,7 +42,8 @@ struct Reductions {
 //   would only persist more. (A real allocator would wait for the flush too.)
 // - does not stop at a quiet load (see Conflicts). When a place turns out not to
 //   be quiet, the era's search starts again;
-// - takes a thread whose next lap of a wait is futile for blocked (see Waits);
+// - takes a thread whose next lap of a wait is futile for blocked (see WaitLoops), until a count
+//   of such laps is seen to be read (see Tallies);
 // - does not tear a volatile store until another thread is seen to touch its bytes
 //   while it is buffered;
 // - tries no other move once one suffices. A move does if it commutes with all
@@ -75,7 +76,7 @@ class DepthFirstChooser final : public Chooser, public Observer {
   bool Advance();
 
   Move Choose(const Crossroads& crossroads) override;
-  bool skips_futile_laps() const override { return reductions_.steps; }
+  bool skips_futile_laps() const override { return reductions_.steps && !laps_matter_; }
   Move Tear(const WideStore& store) override;
   Move Hold(std::span<const Move> others) override;
   void OnPause() override;
@@ -120,7 +121,6 @@ class DepthFirstChooser final : public Chooser, public Observer {
 
   static constexpr int kScoreBits = 12;
   static constexpr Conflicts::Id kUnseen = UINT32_MAX;
-  static constexpr uint64_t kTargetsOwnThreads = ~(Bit(kMainThread + 1) - 1);
 
   // Moves between two checkpoints. To save one costs about as much as half as many do.
   static constexpr size_t kCheckpointDistance = 8;
@@ -155,6 +155,7 @@ class DepthFirstChooser final : public Chooser, public Observer {
   size_t workers_ = 0;
   bool may_crash_ = true;
   bool had_foreign_code_ = false;
+  bool laps_matter_ = false;
   Conflicts conflicts_;
   VisitedStates visited_;
 

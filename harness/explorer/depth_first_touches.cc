@@ -16,8 +16,8 @@ constexpr Area kOrderOfLog = {uint64_t{1} << 61, 1};
 
 // If the access is to a volatile wide store in another thread's buffer, that store's order matters.
 void DepthFirstChooser::NoteSeenHalfDone(const Event& event) {
-  if ((event.kind != Event::Kind::kLoad && event.kind != Event::Kind::kLocked &&
-       event.kind != Event::Kind::kVisible) ||
+  if ((event.kind != Event::Kind::kLoad && event.kind != Event::Kind::kLoadAgain &&
+       event.kind != Event::Kind::kLocked && event.kind != Event::Kind::kVisible) ||
       kPersistent.Contains(event.address))
     return;
   const shadow::ShadowMemory& memory = chain_.process().memory;
@@ -51,6 +51,7 @@ void DepthFirstChooser::OnEvent(const Event& event) {
       starting_ = -1;
       return Touches(event.thread, bytes, /*is_write=*/false);
     case Event::Kind::kLoad:
+    case Event::Kind::kLoadAgain:
       return IsQuiet(event.place) ? conflicts_.ReadQuietly(bytes, event.place, event.thread)
                                   : Touches(event.thread, bytes, /*is_write=*/false);
     case Event::Kind::kVisible: {

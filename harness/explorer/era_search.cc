@@ -1,6 +1,7 @@
 #include "harness/explorer/era_search.h"
 
 #include <algorithm>
+#include <bit>
 #include <utility>
 
 #include "harness/explorer/images_by_word.h"
@@ -40,13 +41,15 @@ void EraSearch::BeginTask(const Lessons& known) {
   known_racy_places_ = known.racy_places.size();
   chooser_.Unlearn(known.racy_places);
   chain_.referee().set_remembers_images(true);
+  chain_.process().waits.tallies().Restart(/*is_on=*/true);
   seen_crashes_.clear();
 }
 
 void EraSearch::EndTask(Packer& result) {
   std::vector<const Place*> racy_places = chooser_.RacyPlaces();
   if (racy_places.size() == known_racy_places_) racy_places.clear();
-  result(Lessons{chain_.process().traits.tells_threads_apart, std::move(racy_places)},
+  const Traits& traits = chain_.process().traits;
+  result(Lessons{traits.tells_threads_apart, traits.has_text_values, std::move(racy_places)},
          std::exchange(crashes_, {}));
 }
 
@@ -102,6 +105,8 @@ bool EraSearch::SearchSchedules(const Workload& workload) {
     layout_matters_ |= chain_.eras().current().layout != 0;
     const bool passes = !chain_.status().has_failed() && JudgeRun(CountCalls(workload), finished);
     long_runs += static_cast<int>(chain_.status().was_cut_short());
+    if (chain_.process().waits.tallies().laps_matter())
+      job_.NoteGap("a wait counts its laps and the count is read, but only a few laps were tried");
     if (!passes && !HandleFailure()) return false;
   } while (long_runs < kMostLongRunsOfWorkload && chooser_.Advance());
   return true;
@@ -125,6 +130,7 @@ bool EraSearch::GoToStart() {
 }
 
 bool EraSearch::JudgeRun(int calls, bool finished) {
+  had_own_threads_ = (chain_.process().threads.sets().used & kTargetsOwnThreads) != 0;
   if ((finished || !judge_.is_black_box()) && !judge_.JudgeProcess(chain_)) return false;
   if (eras_->may_crash) {
     for (const Moment point : chain_.eras().CrashPoints()) {
@@ -134,15 +140,24 @@ bool EraSearch::JudgeRun(int calls, bool finished) {
   return !finished || judge_.JudgeEnd(chain_);
 }
 
+// A crash before some calls have begun is one of the workload without them. That is searched too,
+// with the same values, unless the calls are fixed.
+bool EraSearch::IsOfSmallerWorkload(Moment point, int calls) const {
+  // The target's own threads run on between calls, but stop with the last.
+  if (options_.calls_of != nullptr || had_own_threads_) return false;
+  uint64_t started = 0;
+  for (const EraRecord::Entry& entry :
+       absl::MakeSpan(chain_.eras().record().history()).first(point.history_events)) {
+    calls -= static_cast<int>(entry.event.kind == oracle::HistoryEvent::Kind::kInvoke);
+    started |= Bit(static_cast<int>(entry.event.thread));
+  }
+  // No workload has an idle thread, so the threads after one would have other numbers there.
+  return calls > 0 && (!tells_threads_apart_ || std::has_single_bit(started + 1));
+}
+
 bool EraSearch::JudgeIfNew(Moment point, int calls) {
   if (!options_.reductions.workloads) return JudgePoint(point);
-  const auto& history = chain_.eras().record().history();
-  const auto invoked = std::count_if(
-      history.begin(), history.begin() + point.history_events, [](const EraRecord::Entry& entry) {
-        return entry.event.kind == oracle::HistoryEvent::Kind::kInvoke;
-      });
-  // A smaller workload has had this crash, unless the calls are fixed.
-  if (invoked < calls && options_.calls_of == nullptr && !tells_threads_apart_) return true;
+  if (IsOfSmallerWorkload(point, calls)) return true;
   if (!judge_.is_black_box()) return JudgePoint(point);
   if (seen_points_.size() > kMaxRememberedPoints) seen_points_.clear();
   const uint64_t hash = Mix(layout_ + chain_.eras().record().log().HashAfter(point.log_events),
@@ -183,11 +198,19 @@ bool EraSearch::JudgePoint(Moment point) {
 bool EraSearch::NoteCrash() {
   const uint64_t calls_used = options_.reductions.workloads ? 0 : chain_.eras().Pin().Calls();
   const uint64_t layout = std::max(given_layout_, chain_.eras().current().layout);
-  const uint64_t hash = chain_.referee().HashCrash() + calls_used + Mix(layout);
+  // Which values are used decides which the next era can have, if that matters.
+  const ValueSet values =
+      options_.calls_of != nullptr
+          ? 0
+          : starts_.OutlineOf(eras_->start_index).values |
+                ValuesOf(chain_.settings().target->spec(), *chain_.eras().current().workload);
+  const uint64_t hash = chain_.referee().HashCrash() + calls_used +
+                        Mix(layout, eras_->orders == ValueOrders::kAll ? values : 0);
   if (starts_.size() + crashes_.size() >= Starts::kMost) {
     job_.NoteGap(kTooManyCrashStates);
   } else if (!starts_.Has(hash) && seen_crashes_.insert(hash).second) {
-    crashes_.push_back({hash, eras_->start_index, std::move(chain_.eras().Pin().eras.back())});
+    crashes_.push_back(
+        {hash, eras_->start_index, values, std::move(chain_.eras().Pin().eras.back())});
   }
   return true;
 }

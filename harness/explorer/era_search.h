@@ -18,10 +18,11 @@ class EraSearch {
   // What one round hands on to the next.
   struct Lessons {
     static void Pack(auto& self, auto& packer) {
-      packer(self.tells_threads_apart, self.racy_places);
+      packer(self.tells_threads_apart, self.has_text_values, self.racy_places);
     }
 
     bool tells_threads_apart = false;
+    bool has_text_values = false;
     std::vector<const Place*> racy_places;
   };
 
@@ -34,6 +35,7 @@ class EraSearch {
     Workloads workloads;
     bool may_crash;
     bool may_go_on;  // After that crash.
+    ValueOrders orders = ValueOrders::kOne;
   };
 
   EraSearch(ScenarioRunner& runner, const ExploreOptions& options, Job& job, const Starts& starts);
@@ -57,6 +59,7 @@ class EraSearch {
   bool GoTo(const Scenario& start);
   bool GoToStart();
   bool JudgeRun(int calls, bool finished);
+  bool IsOfSmallerWorkload(Moment point, int calls) const;
   bool JudgeIfNew(Moment point, int calls);
   bool JudgePoint(Moment point);
   bool NoteCrash();
@@ -86,6 +89,7 @@ class EraSearch {
   uint64_t given_layout_ = 0;  // By an earlier era or the fixed calls, or 0.
   uint64_t layout_ = 0;
   bool layout_matters_ = false;
+  bool had_own_threads_ = false;  // In the last run.
 };
 
 }  // namespace crashline::harness

@@ -4,8 +4,8 @@
 #include <utility>
 
 #include "absl/container/flat_hash_map.h"
+#include "harness/explorer/enumeration.h"
 #include "harness/explorer/era_search.h"
-#include "harness/scenario/workloads.h"
 
 namespace crashline::harness {
 namespace {
@@ -30,24 +30,24 @@ Scenario FirstStart(const ExploreOptions& options) {
 // same next era. Each distinct one is explored once, from the smallest way to it.
 class Explorer {
  public:
-  Explorer(ScenarioRunner& runner, const ExploreOptions& options)
+  Explorer(ScenarioRunner& runner, const ExploreOptions& options, Bounds bounds, ValueOrders orders,
+           Job& job, EraSearch::Lessons& known)
       : chain_(runner.chain()),
         target_(*chain_.settings().target),
         options_(options),
-        bounds_(options.bounds),
+        bounds_(bounds),
+        orders_(orders),
         finds_lookalikes_(options.reductions.lookalikes && runner.judge().is_black_box()),
         starts_(FirstStart(options)),
-        job_(chain_, options),
-        search_(runner, options, job_, starts_) {
-    known_.tells_threads_apart = chain_.process().traits.tells_threads_apart;
-  }
+        known_(known),
+        job_(job),
+        search_(runner, options, job_, starts_) {}
 
-  absl::StatusOr<Exploration> Run() {
-    options_.calls_of != nullptr ? ExploreFixedCalls() : ExploreSizes();
-    chain_.referee().set_remembers_images(false);
-    absl::StatusOr<Exploration> result = job_.Conclude();
-    if (result.ok()) result->skipped_orders = search_.skipped_orders();
-    return result;
+  // False if the search is over before its bounds.
+  bool Run() {
+    const bool is_whole = options_.calls_of != nullptr ? ExploreFixedCalls() : ExploreSizes();
+    if (search_.skipped_orders()) job_.NoteSkippedOrders();
+    return is_whole;
   }
 
  private:
@@ -61,19 +61,25 @@ class Explorer {
     uint64_t first_task;
   };
 
-  void ExploreSizes() {
+  bool AreThreadsAlike() const {
+    return options_.reductions.workloads && !known_.tells_threads_apart;
+  }
+
+  bool ExploreSizes() {
     for (int calls = 0; calls <= bounds_.calls; ++calls) {
       for (int threads = std::min(calls, 1); threads <= std::min(calls, bounds_.threads);
            ++threads) {
         const bool were_alike = !known_.tells_threads_apart;
-        if (Size{calls, threads} >= options_.below || !ExploreSize({calls, threads})) return;
-        if (were_alike && known_.tells_threads_apart && !ExploreSize({calls, threads})) return;
+        if (Size{calls, threads} >= options_.below || !ExploreSize({calls, threads})) return false;
+        if (were_alike && known_.tells_threads_apart && !ExploreSize({calls, threads}))
+          return false;
         job_.NoteCovered({calls, threads});
       }
     }
+    return true;
   }
 
-  // The starts that it adds have no calls left, but their recovery may crash in turn.
+  // The starts that it adds may still make their absent calls, or crash in their recovery.
   bool ExploreSize(Size size) {
     for (size_t done = 0;;) {
       if (!FoundFamilies(size)) return false;
@@ -88,7 +94,7 @@ class Explorer {
     std::vector<size_t> compared;
     std::erase_if(unplaced_, [&](size_t index) {
       const Starts::Outline& start = starts_.OutlineOf(index);
-      const bool is_last = index != 0 && start.crashes == bounds_.crashes;
+      const bool is_last = IsLast(index);
       if (is_last && start.calls == size.calls) return false;
       if (is_last && finds_lookalikes_) return compared.push_back(index), true;
       families_.push_back({index});
@@ -100,7 +106,8 @@ class Explorer {
       const Starts::Outline& start = starts_.OutlineOf(index);
       const uint64_t key = starts_.LikenessOf(index).key;
       const auto [entry, is_new] =
-          by_key.try_emplace(Mix(key, start.calls, start.threads, start.layout));
+          by_key.try_emplace(Mix(key, start.calls, start.threads, start.layout,
+                                 orders_ == ValueOrders::kAll ? start.values : 0));
       if (is_new || key == 0 || families_[entry->second].size() == kMostStartsInFamily) {
         entry->second = families_.size();
         families_.emplace_back();
@@ -128,58 +135,72 @@ class Explorer {
                       });
   }
 
+  // The shapes of the eras that bring a start to exactly this size.
+  std::vector<WorkloadShape> ShapesAfter(size_t index, Size size) const {
+    const Starts::Outline& start = starts_.OutlineOf(index);
+    std::vector<WorkloadShape> shapes;
+    const int left = size.calls - start.calls;
+    const bool has_absent_calls = orders_ == ValueOrders::kAll && ValuesPerCall(target_) != 0;
+    const int least_calls = has_absent_calls ? static_cast<int>(IsLast(index)) : left;
+    for (int calls = left; calls >= least_calls && start.threads <= size.threads; --calls) {
+      for (int threads = start.threads == size.threads ? std::min(calls, 1) : size.threads;
+           threads <= std::min(calls, size.threads); ++threads) {
+        shapes.push_back({.threads = threads,
+                          .calls = calls,
+                          .keys = bounds_.keys,
+                          .symmetric = AreThreadsAlike(),
+                          .orders = orders_,
+                          .earlier_values = start.values,
+                          .absent_calls = left - calls});
+      }
+    }
+    return shapes;
+  }
+
+  // Whether the start follows a crash, and no other may follow it.
+  bool IsLast(size_t index) const {
+    return index != 0 && starts_.OutlineOf(index).crashes == bounds_.crashes;
+  }
+
   bool ExploreFamilies(size_t first, Size size) {
     std::vector<Lot> lots;
     uint64_t tasks = 0;
     for (size_t family = first; family < families_.size(); ++family) {
-      const Starts::Outline& start = starts_.OutlineOf(families_[family][0]);
-      const int calls = size.calls - start.calls;
-      if (start.threads > size.threads) continue;
-      for (int threads = start.threads == size.threads ? std::min(calls, 1) : size.threads;
-           threads <= std::min(calls, size.threads); ++threads) {
-        const WorkloadShape shape = {threads, calls, bounds_.keys, 0,
-                                     options_.reductions.workloads && !known_.tells_threads_apart};
+      for (const WorkloadShape& shape : ShapesAfter(families_[family][0], size)) {
         lots.push_back({family, shape, tasks});
-        tasks += calls < kLeastCallsInGroups ? 1 : CountGroups(target_, shape);
+        tasks += shape.calls < kLeastCallsInGroups ? 1 : CountGroups(target_, shape);
       }
     }
     return Share(tasks, [&](uint64_t task) {
       Lot lot = *std::prev(std::ranges::upper_bound(lots, task, {}, &Lot::first_task));
       if (lot.shape.calls >= kLeastCallsInGroups) lot.shape.group = task - lot.first_task;
-      return ExploreGroup(families_[lot.family], lot.shape, size);
+      return ExploreGroup(families_[lot.family], lot.shape);
     });
   }
 
-  bool ExploreGroup(const Family& family, WorkloadShape shape, Size size) {
+  bool ExploreGroup(const Family& family, const WorkloadShape& shape) {
     Lookalikes passed;
     return std::ranges::all_of(family, [&](size_t index) {
       const Likeness likeness = starts_.LikenessOf(index);
       if (passed.Cover(likeness)) return true;
       const Scenario start = starts_.ScenarioOf(index);
       const auto workloads = [&](absl::FunctionRef<bool(const Workload&)> visit) {
-        shape.first_value = LastValueOf(start) + 1;
         const bool is_shared_out = start.Calls() == 0 && shape.calls != 0;
         return ForEachWorkload(target_, shape, [&](const Workload& workload) {
           return !is_shared_out || IsOurs(workload, start.Crashes()) ? visit(workload)
                                                                      : job_.MayContinue();
         });
       };
-      const EraSearch::Eras eras = {
-          .start = start,
-          .start_index = index,
-          .workloads = workloads,
-          .may_crash = start.Crashes() < bounds_.crashes,
-          .may_go_on = size.calls < bounds_.calls || start.Crashes() + 1 < bounds_.crashes};
+      const EraSearch::Eras eras = {.start = start,
+                                    .start_index = index,
+                                    .workloads = workloads,
+                                    .may_crash = start.Crashes() < bounds_.crashes,
+                                    .may_go_on = start.Calls() + shape.calls < bounds_.calls ||
+                                                 start.Crashes() + 1 < bounds_.crashes,
+                                    .orders = orders_};
       return family.size() == 1 ? search_.Search(eras)
                                 : search_.SearchForLookalikes(eras, likeness, passed);
     });
-  }
-
-  uint64_t LastValueOf(Scenario scenario) const {
-    uint64_t last = 0;
-    ForEachArgument(target_.spec(), scenario, Argument::kValue,
-                    [&last](uint64_t value) { last = std::max(last, value); });
-    return last;
   }
 
   // The first era that has calls is shared out; each shard goes on from its own
@@ -202,7 +223,7 @@ class Explorer {
     return static_cast<int>((Mix(hash) + era) % options_.shard.count) == options_.shard.index;
   }
 
-  void ExploreFixedCalls() {
+  bool ExploreFixedCalls() {
     const std::vector<Era>& eras = options_.calls_of->eras;
     for (size_t first = 0, era = 0; first < starts_.size(); ++era) {
       const size_t end = starts_.size();
@@ -220,9 +241,10 @@ class Explorer {
         }
         return true;
       };
-      if (!Share(1, explore)) return;
+      if (!Share(1, explore)) return false;
       first = end;
     }
+    return true;
   }
 
   bool Share(uint64_t tasks, absl::FunctionRef<bool(uint64_t task)> explore) {
@@ -242,6 +264,7 @@ class Explorer {
     size_t crashes = 0;
     result(lessons, crashes);
     known_.tells_threads_apart |= lessons.tells_threads_apart;
+    known_.has_text_values |= lessons.has_text_values;
     for (const Place* place : lessons.racy_places) {
       if (std::ranges::count(known_.racy_places, place) == 0) known_.racy_places.push_back(place);
     }
@@ -257,22 +280,51 @@ class Explorer {
   const Target& target_;
   const ExploreOptions& options_;
   Bounds bounds_;
+  ValueOrders orders_;
   bool finds_lookalikes_;
 
   // All jobs have the same in these.
   Starts starts_;
   std::vector<size_t> unplaced_ = {0};
   std::vector<Family> families_;
-  EraSearch::Lessons known_;
+  EraSearch::Lessons& known_;
 
-  Job job_;
+  Job& job_;
   EraSearch search_;
 };
 
 }  // namespace
 
 absl::StatusOr<Exploration> Explore(ScenarioRunner& runner, const ExploreOptions& options) {
-  return Explorer(runner, options).Run();
+  Chain& chain = runner.chain();
+  const Target& target = *chain.settings().target;
+  EraSearch::Lessons known;
+  known.tells_threads_apart = chain.process().traits.tells_threads_apart;
+  Job job(chain, options);
+
+  // Numbers that the specification only carries are tried in all orders in small scenarios alone,
+  // as the orders multiply the work by more with each call.
+  Bounds small = options.bounds;
+  if (options.calls_of == nullptr && options.reductions.workloads && ValuesPerCall(target) != 0 &&
+      target.usage().only_carries_values()) {
+    small.threads = std::min(small.threads, kAllValueOrdersUpTo.threads);
+    small.calls = std::min(small.calls, kAllValueOrdersUpTo.calls);
+  }
+  ValueOrders orders = ValueOrders::kAll;
+  if (Explorer(runner, options, small, orders, job, known).Run() &&
+      (small.threads < options.bounds.threads || small.calls < options.bounds.calls)) {
+    if (!known.has_text_values) orders = ValueOrders::kOne;
+    Explorer(runner, options, options.bounds, orders, job, known).Run();
+  }
+
+  chain.referee().set_remembers_images(false);
+  chain.process().waits.tallies().Restart(/*is_on=*/false);
+  absl::StatusOr<Exploration> result = job.Conclude();
+  if (!result.ok()) return result;
+  result->took_threads_for_alike =
+      options.reductions.workloads && !known.tells_threads_apart && options.bounds.threads > 1;
+  result->took_values_for_alike = orders == ValueOrders::kOne;
+  return result;
 }
 
 }  // namespace crashline::harness

@@ -15,7 +15,7 @@
 namespace crashline::harness {
 
 // All scenarios with this many calls and threads, and those before them in the
-// order of calls, then threads.
+// order of calls, then threads. Absent calls count; see enumeration.h.
 struct Size {
   int calls = 0;
   int threads = 0;
@@ -23,6 +23,9 @@ struct Size {
   // NOLINTNEXTLINE(modernize-use-nullptr): it sees the 0 of the generated comparison.
   auto operator<=>(const Size& other) const = default;
 };
+
+// Within these, even values that look interchangeable are tried in every order.
+inline constexpr Size kAllValueOrdersUpTo = {.calls = 3, .threads = 2};
 
 // A part of a search. All parts together cover what the whole would.
 struct Shard {
@@ -64,6 +67,8 @@ struct Exploration {
   std::string gap;
   bool met_spin_loop = false;
   bool skipped_orders = false;  // See OrderBudget.
+  bool took_threads_for_alike = false;
+  bool took_values_for_alike = false;  // Beyond kAllValueOrdersUpTo.
 };
 
 // Tries every workload, schedule, store-buffer order, crash point and image

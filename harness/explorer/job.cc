@@ -125,7 +125,7 @@ void Job::NoteUntriedSchedules() {
 
 void Job::NoteCovered(Size size) {
   NoteUntriedSchedules();
-  if (result_.gap.empty()) result_.covered = size;
+  if (result_.gap.empty()) result_.covered = std::max(result_.covered.value_or(size), size);
 }
 
 absl::StatusOr<Exploration> Job::Conclude() {

@@ -35,6 +35,7 @@ class Job {
 
   // A gap that does not stop the search.
   void NoteGap(const char* gap) { result_.gap = gap; }
+  void NoteSkippedOrders() { result_.skipped_orders = true; }
   void NoteCovered(Size size);
   absl::StatusOr<Exploration> Conclude();
 

@@ -11,11 +11,11 @@ void Starts::AddIfNew(Unpacker& result) {
   if (!hashes_.insert(crashed.hash).second) return;
   const Outline before = OutlineOf(crashed.parent);
   const Scenario last = {{std::move(crashed.era)}};
-  starts_.push_back(
-      {.outline = {before.calls + last.Calls(), std::max(before.threads, last.Threads()),
-                   before.crashes + 1, std::max(before.layout, last.eras[0].layout)},
-       .crashed = bytes,
-       .likeness = {}});
+  starts_.push_back({.outline = {before.calls + last.Calls(),
+                                 std::max(before.threads, last.Threads()), before.crashes + 1,
+                                 std::max(before.layout, last.eras[0].layout), crashed.values},
+                     .crashed = bytes,
+                     .likeness = {}});
 }
 
 void Starts::SetLikeness(size_t index, Unpacker& result) {

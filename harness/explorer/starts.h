@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "absl/container/flat_hash_set.h"
+#include "harness/explorer/enumeration.h"
 #include "harness/explorer/likeness.h"
 #include "harness/explorer/packing.h"
 #include "harness/scenario/scenario.h"
@@ -16,12 +17,13 @@ namespace crashline::harness {
 struct Crashed {
   static void Pack(auto& self, auto& packer) {
     auto& [workload, schedule, crash, layout] = self.era;
-    packer(self.hash, self.parent, workload, schedule.script, schedule.fingerprint, crash.kind,
-           crash.moment, crash.losses, layout);
+    packer(self.hash, self.parent, self.values, workload, schedule.script, schedule.fingerprint,
+           crash.kind, crash.moment, crash.losses, layout);
   }
 
   uint64_t hash = 0;
   size_t parent = 0;
+  ValueSet values = 0;  // Of all its eras.
   Era era;
 };
 
@@ -36,6 +38,7 @@ class Starts {
     int threads = 0;
     int crashes = 0;
     uint64_t layout = 0;
+    ValueSet values = 0;
   };
 
   explicit Starts(Scenario first) : first_(std::move(first)), starts_(1) {}

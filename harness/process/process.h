@@ -22,22 +22,12 @@ struct TargetObject {
   void* object = nullptr;  // The instance of the user's class.
 };
 
-// What all runs so far have shown of a target. It outlasts every process.
-struct Traits {
-  // It has asked which thread it is on, so that threads with the same calls may differ.
-  bool tells_threads_apart = false;
-  // Something that it did cannot be modelled. It may not mind, so this is refused only if a
-  // finding follows.
-  const char* distrust = nullptr;
-};
-
 // The parts that a simulated process is made of. This class only ends, saves, restores and hashes
 // them together; Runner runs them, and the hooks in runtime/ each go to one of them.
 class Process final : public Machine {
  public:
   Options options;
   const shadow::Model& model;
-  Traits traits;
 
   Surroundings surroundings;
   Fields<TargetObject> target;

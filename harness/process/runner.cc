@@ -73,8 +73,7 @@ const Stop& Runner::Resume(shadow::PersistLog& log, Chooser& chooser) {
 const Stop& Runner::RunQuickly(uint64_t awaited) {
   BeginRun(awaited);
   process_.listening = observer_ != nullptr && observer_->watches_probes() ? observer_ : nullptr;
-  const bool sees_each_load = process_.is_observed() || process_.words_read != nullptr ||
-                              process_.surroundings.maps_past_end;
+  const bool sees_each_load = process_.sees_each_load() || process_.surroundings.maps_past_end;
   crashline_rt_fast_path.watch = sees_each_load ? kWatchEverything.data() : ReadWatch::table();
   return Run(nullptr, nullptr);
 }

@@ -15,10 +15,9 @@ class Shortcuts {
   static bool Open(Process& process) {
     Machine& machine = process;
     Thread& thread = machine.threads.running();
-    if (machine.log != nullptr || machine.listening != nullptr || machine.words_read != nullptr ||
-        process.accesses.has_watcher() || thread.heap == internal::Heap::kScratch ||
-        machine.threads.sets().has_sleepers() || process.foreign.is_running() ||
-        thread.interrupted != nullptr)
+    if (machine.log != nullptr || machine.sees_each_load() || process.accesses.has_watcher() ||
+        thread.heap == internal::Heap::kScratch || machine.threads.sets().has_sleepers() ||
+        process.foreign.is_running() || thread.interrupted != nullptr)
       return false;
     unhindered_thread = &thread;
     return true;

@@ -93,6 +93,7 @@ __attribute__((nothrow)) void crashline_rt_reset_at_crash(const volatile void* l
 __attribute__((nothrow)) void crashline_rt_write_text(TextKind kind, uint64_t number, char* text,
                                                       size_t size) {
   if (Process::current() == nullptr) return internal::WriteText(kind, number, text, size);
+  Here().traits.has_text_values |= kind == TextKind::kValue;
   Here().threads.running().KeepPast();
   if (!kStacks.Contains(AddressOf(text))) Here().volatile_memory.Remember(AddressOf(text), size);
   internal::WriteText(kind, number, text, size);

@@ -122,7 +122,6 @@ Area BoundedCall::AreaOf(size_t index, const Arguments& arguments) const {
 }
 
 void BoundedCall::NoteReads(const Arguments& arguments) const {
-  Process& process = Here();
   int areas = 0;
   for (size_t index = 0; index < extents_.size(); ++index) {
     if (!extents_[index].reads) continue;
@@ -134,11 +133,9 @@ void BoundedCall::NoteReads(const Arguments& arguments) const {
       NoteRead(reinterpret_cast<const void*>(area.begin), noted = area.bytes);
     }
   }
-  // And the first may have changed while it waited to read the second.
-  for (size_t index = 0; areas > 1 && process.is_logged() && index < extents_.size(); ++index) {
+  for (size_t index = 0; areas > 1 && Here().is_logged() && index < extents_.size(); ++index) {
     const Area area = extents_[index].reads ? AreaOf(index, arguments) : Area();
-    process.threads.running().hash +=
-        MixText({reinterpret_cast<const char*>(area.begin), area.bytes});
+    NoteReadAgain(reinterpret_cast<const void*>(area.begin), area.bytes);
   }
 }
 

@@ -109,6 +109,14 @@ size_t StringLength(const char* text, size_t limit) {
   return strnlen(text, limit);
 }
 
+void NoteReadAgain(const void* bytes, size_t size) {
+  Here().accesses.LoadAgain(AddressOf(bytes), size, CallPlace());
+}
+
+void NoteStringReadAgain(const char* text, size_t limit) {
+  if (Here().is_logged()) NoteReadAgain(text, std::min(limit, strnlen(text, limit) + 1));
+}
+
 void CheckRoom(size_t needed, size_t room) {
   if (needed > room)
     Here().scheduler.Halt(Stop::Kind::kAbort, "a buffer overflow, which _FORTIFY_SOURCE caught");

@@ -135,6 +135,10 @@ void crashline_rt_barrier() {
   if (Process::current() != nullptr) Here().memory.ReleaseHeld();
 }
 
+void crashline_rt_stack_address() {
+  if (Process::current() != nullptr) Here().NoteOwnAddress();
+}
+
 void crashline_rt_enter_library(const Place* place) {
   if (Process::current() != nullptr) Here().threads.running().caller = place;
 }

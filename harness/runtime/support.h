@@ -105,6 +105,9 @@ void NoteRead(const void* bytes, size_t size);
 void CopyBytes(void* to, const void* from, size_t size, WriteKind kind = WriteKind::kPlain);
 void FillBytes(void* to, int byte, size_t size, WriteKind kind = WriteKind::kPlain);
 size_t StringLength(const char* text, size_t limit = SIZE_MAX);
+// See Accesses::LoadAgain.
+void NoteReadAgain(const void* bytes, size_t size);
+void NoteStringReadAgain(const char* text, size_t limit = SIZE_MAX);
 
 // For a read whose extent depends on the bytes, which may change while the
 // thread waits for its turn.
@@ -120,6 +123,8 @@ void CheckRoom(size_t needed, size_t room);
 
 // Zeroed memory that a crash takes, and that is never freed before. Null if there is no room.
 inline void* AllocateVolatile(size_t bytes, size_t alignment = alignof(max_align_t)) {
+  // Each thread has a heap of its own. The adapter's scratch heap holds only arguments.
+  if (Here().threads.running().heap != internal::Heap::kScratch) Here().NoteOwnAddress();
   return reinterpret_cast<void*>(
       Here().volatile_memory.Allocate(Here().threads.running_id(), bytes, alignment));
 }

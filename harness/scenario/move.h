@@ -12,6 +12,7 @@ inline constexpr int kMaxWorkers = 16;
 inline constexpr int kMainThread = kMaxWorkers;
 
 constexpr uint64_t Bit(int thread) { return uint64_t{1} << thread; }
+inline constexpr uint64_t kTargetsOwnThreads = ~(Bit(kMainThread + 1) - 1);
 
 // The threads whose bits are set, lowest first, for a range-based for.
 class EachThread {

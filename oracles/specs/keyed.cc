@@ -18,6 +18,7 @@ class KeyedUsage final : public Usage {
                     .contains = kContains,
                     .get = has_values ? std::optional<uint32_t>(kGet) : std::nullopt} {}
 
+  bool only_carries_values() const override { return true; }
   const char* Lacks(OperationSet offered, bool has_members) const override {
     if ((offered & membership_.adding).none())
       return membership_.get ? "a public Insert(key, value)" : "a public Insert(key)";

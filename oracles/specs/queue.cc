@@ -9,6 +9,7 @@ class QueueUsage final : public Usage {
  public:
   using Usage::Usage;
 
+  bool only_carries_values() const override { return true; }
   const char* Lacks(OperationSet offered, bool /*has_members*/) const override {
     if (!offered[kEnqueue] || !offered[kDequeue]) return "a public Enqueue(value) and Dequeue()";
     return offered.count() < vocabulary().operations().size() ? "a public Sync()" : nullptr;

@@ -67,6 +67,8 @@ class Usage {
   virtual Roles RolesOf(OperationSet /*offered*/) const { return {}; }
   // Whether keys may be spread over all 64 bits. A user's specification may index an array by key.
   virtual bool takes_any_key() const { return false; }
+  // Whether the specification only stores values and gives them back, and never compares them.
+  virtual bool only_carries_values() const { return false; }
   // Null unless keys are present or absent.
   virtual const Membership* membership() const { return nullptr; }
 

@@ -11,6 +11,7 @@
 #include "shadow_pm/pass/field_names.h"
 #include "shadow_pm/pass/machine_code.h"
 #include "shadow_pm/pass/object_names.h"
+#include "shadow_pm/pass/stack_addresses.h"
 #include "shadow_pm/pass/steps.h"
 
 namespace crashline::pass {
@@ -99,6 +100,9 @@ class FunctionHooker {
       HookIntrinsic(*intrinsic);
     } else if (auto* call = llvm::dyn_cast<llvm::CallBase>(&instruction)) {
       HookCall(*call);
+    } else if (RevealsStack(instruction)) {
+      llvm::IRBuilder<> builder(&instruction);
+      hooks_.Call(builder, "stack_address", {});
     }
   }
 
@@ -148,6 +152,12 @@ class FunctionHooker {
       llvm::Value* entry = Unsanitized(builder.CreateLoad(
           builder.getInt8Ty(), builder.CreateGEP(builder.getInt8Ty(), watch, index)));
       is_slow = builder.CreateOr(is_slow, builder.CreateIsNotNull(entry));
+    }
+    if (bytes > 1) {
+      // A cast pointer may lack the alignment of its type, and x86 does not mind.
+      is_slow = builder.CreateOr(is_slow, builder.CreateIsNotNull(builder.CreateAnd(
+                                              builder.CreatePtrToInt(address, hooks_.word()),
+                                              llvm::PowerOf2Ceil(bytes) - 1)));
     }
     builder.SetInsertPoint(llvm::SplitBlockAndInsertIfThen(
         is_slow, &at, false, llvm::MDBuilder(at.getContext()).createBranchWeights(1, 1000)));

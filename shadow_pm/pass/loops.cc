@@ -1,8 +1,8 @@
 // Tells the runtime, lap by lap, the values that decide a loop's course: the
 // backward slice of its exits and of its writes. If those repeat, the loop is
 // endless, however its other variables count on. The hooks are skipped until a
-// call has used up its steps; see harness/process/loop_watch.h. A loop with no
-// such variable at all is a wait; see harness/process/waits.h.
+// call has used up its steps; see harness/process/steps/loop_watch.h. A loop with no
+// such variable at all is a wait; see harness/process/threads/wait_loops.h.
 
 #include "llvm/ADT/SetVector.h"
 #include "llvm/Analysis/LoopInfo.h"

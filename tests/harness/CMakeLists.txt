@@ -30,6 +30,12 @@ crashline_add_test(
   USES crashline_harness
   TARGETS targets/random_programs.cc)
 
+crashline_add_test(
+  generated_test
+  SOURCES explorer/generated_test.cc
+  USES crashline_fuzz
+  TARGETS targets/generated.cc)
+
 set(annotated harris_durable.cc link_free.cc link_free_basic.cc soft.cc)
 list(TRANSFORM annotated PREPEND "${PROJECT_SOURCE_DIR}/structures/")
 crashline_add_test(

@@ -1,6 +1,8 @@
 #include "fuzz/search/guidance/mutator.h"
 
 #include <algorithm>
+#include <utility>
+#include <vector>
 
 #include "harness/engine/schedule_chooser.h"
 #include "harness/scenario/settings.h"
@@ -150,10 +152,9 @@ void Mutator::Fit(Scenario& scenario) {
 
   harness::ForEachArgument(target_.spec(), scenario, Argument::kKey,
                            [this](uint64_t& key) { key = (key - 1) % bounds_.keys + 1; });
-  uint64_t next_value = 1;
+  RankValues(scenario);
   for (size_t index = 0; index < scenario.eras.size(); ++index) {
     Era& era = scenario.eras[index];
-    next_value = harness::NumberValues(target_.spec(), era.workload, next_value);
     era.schedule.fingerprint = 0;
     if (index == static_cast<size_t>(bounds_.crashes)) {
       era.crash = {};
@@ -164,6 +165,17 @@ void Mutator::Fit(Scenario& scenario) {
       era.crash = {.kind = Crash::Kind::kSeeded, .seed = Seed()};
     }
   }
+}
+
+// Makes the values 1 to N. They keep their order, and those of new calls fall anywhere in it.
+void Mutator::RankValues(Scenario& scenario) {
+  std::vector<std::pair<uint64_t, uint64_t*>> values;
+  harness::ForEachArgument(target_.spec(), scenario, Argument::kValue,
+                           [&values](uint64_t& value) { values.emplace_back(0, &value); });
+  for (auto& [rank, value] : values)
+    rank = *value != 0 ? 2 * *value : 2 * random_.Below(values.size() + 1) + 1;
+  std::ranges::stable_sort(values, {}, &std::pair<uint64_t, uint64_t*>::first);
+  for (size_t index = 0; index < values.size(); ++index) *values[index].second = index + 1;
 }
 
 harness::ProbeDepth Mutator::RandomDepth(uint64_t odds_of_updates) {

@@ -33,6 +33,7 @@ class Mutator {
 
   // Small numbers are likelier: small scenarios are cheap, and most bugs are small.
   int SmallUpTo(int limit);
+  void RankValues(harness::Scenario& scenario);
   harness::ProbeDepth RandomDepth(uint64_t odds_of_updates);
   uint64_t Seed() { return random_.Next() >> 32; }
   void Reschedule(harness::Era& era);

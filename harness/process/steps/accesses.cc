@@ -33,6 +33,7 @@ void Accesses::Load(uintptr_t address, size_t size, const Place* place) {
   if (crashline_rt_fast_path.fuel < 0) machine_.budget.Spend(0);
   if (size == 0) return;
   machine_.NoteWordsRead(address, size);
+  machine_.waits.tallies().NoteRead({address, size});
   if (machine_.log == nullptr) {
     machine_.watch.NoteRead(address, size);
     CheckAccess(address, size, /*is_write=*/false);
@@ -56,7 +57,7 @@ void Accesses::Load(uintptr_t address, size_t size, const Place* place) {
 
 void Accesses::NoteValueRead(uintptr_t address, size_t size, const Place* place) {
   const uint64_t value = HashBytes(address, size);
-  machine_.threads.spin().NoteRead(place, address, value);
+  machine_.threads.spin().NoteRead(place, address, size, value);
   machine_.threads.loops().NoteRead(machine_.threads.running_id(), address, size);
   Thread& thread = machine_.threads.running();
   if (!machine_.threads.spin().spinning()) thread.hash = Mix(thread.hash + address) + value;
@@ -72,10 +73,22 @@ void Accesses::LoadAnywhere(const Place* place) {
 void Accesses::LoadInStep(uintptr_t address, size_t size, const Place* place) {
   if (size == 0 || sharing_.ReachOf(address) == Reach::kPrivate) return;
   machine_.NoteWordsRead(address, size);
+  machine_.waits.tallies().NoteRead({address, size});
   if (machine_.log == nullptr) machine_.watch.NoteRead(address, size);
   CheckAccess(address, size, /*is_write=*/false);
   if (machine_.listening == nullptr) return;
   machine_.Notify({.kind = Event::Kind::kLoad,
+                   .size = static_cast<uint32_t>(size),
+                   .place = place,
+                   .address = address});
+}
+
+void Accesses::LoadAgain(uintptr_t address, size_t size, const Place* place) {
+  if (machine_.log == nullptr || size == 0 || sharing_.ReachOf(address) == Reach::kPrivate) return;
+  machine_.NoteWordsRead(address, size);
+  uint64_t& hash = machine_.threads.running().hash;
+  hash = Mix(hash) + HashBytes(address, size);
+  machine_.Notify({.kind = Event::Kind::kLoadAgain,
                    .size = static_cast<uint32_t>(size),
                    .place = place,
                    .address = address});
@@ -86,7 +99,12 @@ void Accesses::BeforeWrite(uintptr_t address, size_t size, WriteKind kind, const
   Thread& thread = machine_.threads.running();
   thread.place = place;
   if (kind == WriteKind::kLocked) machine_.NoteWordsRead(address, size);
-  if (kind == WriteKind::kLocked && !is_tally) thread.waits_on = address;
+  if (is_tally) {
+    if (machine_.log != nullptr) machine_.waits.NoteTally({address, size});
+  } else if (kind == WriteKind::kLocked) {
+    thread.waits_on = address;
+    machine_.waits.tallies().NoteRead({address, size});
+  }
   const Reach reach = sharing_.ReachOfWrite(address, size);
   BeforeStore(address, size, kind, reach, place);
   if (machine_.log == nullptr) {

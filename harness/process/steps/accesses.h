@@ -47,6 +47,9 @@ class Accesses final : public shadow::ShadowMemory::Listener {
   void LoadAnywhere(const Place* place);
   // A load within a step that has begun.
   void LoadInStep(uintptr_t address, size_t size, const Place* place);
+  // A library call that reads several areas takes a step for each, and then uses them all as they
+  // are in its last step. It tells so here, for each but the last.
+  void LoadAgain(uintptr_t address, size_t size, const Place* place);
   // The target writes memory itself, between these two.
   void BeforeWrite(uintptr_t address, size_t size, WriteKind kind, const Place* place,
                    bool is_tally = false);

@@ -37,6 +37,18 @@ struct StoreSerials {
   uint32_t last = 0;  // The number of the last piece that was stored.
 };
 
+// What all runs so far have shown of a target. It outlasts every process.
+struct Traits {
+  // It has asked which thread it is on, or could have told from an address of the thread's own, so
+  // threads with the same calls may differ.
+  bool tells_threads_apart = false;
+  // Its values are texts, whose lengths differ.
+  bool has_text_values = false;
+  // Something that it did cannot be modelled. It may not mind, so this is refused only if a
+  // finding follows.
+  const char* distrust = nullptr;
+};
+
 // What the steps of a process work on: its memory, its threads and the run under way.
 struct Machine {
   explicit Machine(shadow::ShadowMemory::Listener* listener)
@@ -56,6 +68,12 @@ struct Machine {
     event.author = threads.running().author;
     listening->OnEvent(event);
   }
+  // The running thread gives the target an address that depends on which thread it is.
+  void NoteOwnAddress() { traits.tells_threads_apart |= threads.running_id() < kMainThread; }
+  // Whether even a quick run must tell of every load.
+  bool sees_each_load() {
+    return is_observed() || words_read != nullptr || waits.tallies().has_any();
+  }
   // A logged recovery's loads do not count.
   void NoteWordsRead(uintptr_t address, size_t size) const {
     if (words_read != nullptr && (log == nullptr || threads.running_id() != kMainThread))
@@ -64,6 +82,7 @@ struct Machine {
   }
   void NoteUnseenReads() {
     watch.NoteEverything();
+    waits.tallies().NoteRead({0, UINTPTR_MAX});
     if (words_read != nullptr) *words_read = WordsRead::All();
   }
   // In a logged run: what the running thread does next may depend on anything at all.
@@ -73,6 +92,7 @@ struct Machine {
   Observer* listening = nullptr;      // The observer, if it wants this run.
   WordsRead* words_read = nullptr;    // Where the loads of calls and probes go, if anywhere.
   ReadWatch watch;
+  Traits traits;
 
   shadow::ShadowMemory memory;
   StoreBuffers buffers = {memory};

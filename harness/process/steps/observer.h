@@ -20,6 +20,7 @@ struct Event {
     kInvoke,
     kReturn,
     kLoad,
+    kLoadAgain,    // A library call uses bytes that it was told to read in an earlier step.
     kStore,        // One piece of a store is executed. `serial` names it, and
                    // `before` is the serial of the store's first piece.
     kLocked,       // A locked instruction has read `before`, and leaves `value`.

@@ -43,7 +43,9 @@ class Sharing : public Part<ThrownExceptions> {
   void ShareStackIfPointedTo(uint64_t value) {
     // A pointer may carry a tag in its top bits.
     const uintptr_t pointer = value % (uint64_t{1} << 48);
-    if (kStacks.Contains(pointer)) machine_.threads[StackOwner(pointer)].stack_is_shared = true;
+    if (!kStacks.Contains(pointer)) return;
+    machine_.threads[StackOwner(pointer)].stack_is_shared = true;
+    machine_.NoteOwnAddress();
   }
   // Memory of the C++ runtime that belongs to one thread: a thrown exception.
   void AllowWrites(Area area) { state_.allowed.push_back(area); }

@@ -41,7 +41,7 @@ class SpinDetector {
     spinning_ = false;
   }
 
-  void NoteRead(const Place* place, uintptr_t address, uint64_t value) {
+  void NoteRead(const Place* place, uintptr_t address, size_t size, uint64_t value) {
     const size_t index = Find(place, address);
     Read& read = reads_[index];
     if (!Matches(index, place, address) || read.value != value) {
@@ -53,7 +53,8 @@ class SpinDetector {
     read.laps = read.news == news_ ? read.laps + 1 : 0;
     read.news = news_;
     spinning_ = read.laps >= 2;
-    filter_ |= FilterBit(address);
+    for (uintptr_t line = LineOf(address); line < address + size; line += kLineBytes)
+      filter_ |= FilterBit(line);
     ++stale_reads_;
   }
 

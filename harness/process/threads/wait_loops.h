@@ -18,6 +18,7 @@ class WaitLoops {
  public:
   // A bit for each thread whose next step begins a futile lap.
   uint64_t futile() const { return futile_; }
+  uintptr_t LastLoopOf(int thread) const { return laps_[thread].loop; }
   bool has_any() const { return in_lap_ != 0; }
 
   // If the last lap was in vain, it returns the thread's hash as it was before that lap.

@@ -22,10 +22,17 @@ void Waits::AwaitRead(Step::Kind kind, const Place* place, uintptr_t address) {
 void Waits::BeginLap(uintptr_t loop, bool is_repeat) {
   const int id = threads_.running_id();
   const uint64_t hash = threads_.loops().BeginLap(id, loop, is_repeat, threads_[id].hash);
-  if ((threads_.loops().futile() & Bit(id)) == 0 || !choices_.chooser()->skips_futile_laps())
-    return;
+  if ((threads_.loops().futile() & Bit(id)) == 0) return;
+  tallies_.NoteFutileLap(loop);
+  if (!choices_.chooser()->skips_futile_laps()) return;
   met_spin_loop_ = true;
   threads_[id].hash = hash;
+}
+
+void Waits::NoteTally(Area bytes) {
+  const uintptr_t loop = threads_.loops().LastLoopOf(threads_.running_id());
+  tallies_.NoteTally(loop, bytes);
+  if (threads_.spin().spinning()) tallies_.NoteFutileLap(loop);
 }
 
 void Waits::Yield() {

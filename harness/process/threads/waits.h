@@ -4,6 +4,7 @@
 #include <cstdint>
 
 #include "harness/process/threads/step_budget.h"
+#include "harness/process/threads/tallies.h"
 #include "harness/process/threads/timeouts.h"
 
 namespace crashline::harness {
@@ -39,6 +40,9 @@ class Waits {
   int WakeQueue(uintptr_t queue, int most, uint32_t wake_bits);
   int MoveQueue(uintptr_t queue, int most, uintptr_t other_queue);
 
+  Tallies& tallies() { return tallies_; }
+  // The running thread adds to a count of its wait's laps.
+  void NoteTally(Area bytes);
   // Whether any run so far had a spin loop.
   bool met_spin_loop() const { return met_spin_loop_; }
 
@@ -54,6 +58,7 @@ class Waits {
   StepBudget& budget_;
   uint64_t last_ticket_ = 0;  // It only grows, so that saved threads keep their order.
   bool met_spin_loop_ = false;
+  Tallies tallies_;
 };
 
 }  // namespace crashline::harness

@@ -39,7 +39,13 @@ uint64_t ReadNote(uintptr_t block) {
 
 void WriteNote(uintptr_t block, uint64_t note) {
   Here().volatile_memory.Remember(NoteOf(block), kWordBytes);
-  shadow::Poke(NoteOf(block), kWordBytes, note);
+  const shadow::Piece piece = {.address = NoteOf(block),
+                               .before = shadow::Peek(NoteOf(block), kWordBytes),
+                               .after = note,
+                               .size = kWordBytes};
+  // A call that only frees a block has still changed the state: a second free is a fault.
+  if (Here().is_logged()) Here().traces.NoteVolatileStore(piece);
+  piece.Apply();
 }
 
 void WriteDurably(const void* word, uint64_t value) {

@@ -18,9 +18,14 @@
 
 namespace crashline::harness {
 
-void NoteFormatReads(const char* format, va_list given) {
-  const char* const end = format + StringLength(format);
-  if (std::strchr(format, '$') != nullptr) return Here().accesses.LoadAnywhere(CallPlace());
+namespace {
+
+// Visits each text that the format prints, with the most bytes that it reads of it. A wide one is
+// given as null.
+void ForEachPrintedText(const char* format, va_list given,
+                        absl::FunctionRef<void(const char* text, size_t limit)> visit) {
+  const char* const end = format + std::strlen(format);
+  if (std::strchr(format, '$') != nullptr) return visit(nullptr, 0);
   va_list arguments;
   va_copy(arguments, given);
   for (const char* at = format; (at = std::find(at, end, '%')) < end - 1; ++at) {
@@ -46,12 +51,27 @@ void NoteFormatReads(const char* format, va_list given) {
     const char* argument = va_arg(arguments, const char*);
     if (*at == 'n') Here().Refuse("%n in a format; use what the call returns");
     if (*at == 'S' || (*at == 's' && absl::StrContains(flags, 'l'))) {
-      Here().accesses.LoadAnywhere(CallPlace());
+      visit(nullptr, 0);
     } else if (*at == 's' && argument != nullptr) {
-      StringLength(argument, precision);
+      visit(argument, precision);
     }
   }
   va_end(arguments);
+}
+
+}  // namespace
+
+void NoteFormatReads(const char* format, va_list given) {
+  StringLength(format);
+  ForEachPrintedText(format, given, [](const char* text, size_t limit) {
+    text != nullptr ? static_cast<void>(StringLength(text, limit))
+                    : Here().accesses.LoadAnywhere(CallPlace());
+  });
+  if (!Here().is_logged()) return;
+  NoteStringReadAgain(format);
+  ForEachPrintedText(format, given, [](const char* text, size_t limit) {
+    if (text != nullptr) NoteStringReadAgain(text, limit);
+  });
 }
 
 int Measure(const char* format, va_list given) {
@@ -87,7 +107,6 @@ namespace {
 int PrintInto(char* to, size_t capacity, const char* format, va_list arguments) {
   const int length = Measure(format, arguments);
   if (length < 0 || capacity == 0) return length;
-  Here().threads.running().hash += length;
   std::string text(std::min<size_t>(capacity, length + 1), '\0');
   std::vsnprintf(text.data(), text.size(), format, arguments);
   Here().accesses.Write(AddressOf(to), text.data(), text.size(), CallPlace());
@@ -131,6 +150,7 @@ int CheckedVasprintf(char** result, int /*level*/, const char* format, va_list a
 int Vsscanf(const char* text, const char* format, va_list given) {
   const absl::string_view whole_format(format, StringLength(format));
   const size_t text_bytes = StringLength(text);
+  NoteStringReadAgain(format);
   WatchedWrites writes;
   WatchScanned(whole_format, text_bytes, given, writes);
   const int converted = std::vsscanf(text, format, given);

@@ -30,10 +30,8 @@ void Bcopy(const void* from, void* to, size_t size) { CopyBytes(to, from, size);
 int Memcmp(const void* a, const void* b, size_t size) {
   NoteRead(a, size);
   NoteRead(b, size);
-  // The first may have changed while the thread waited to read the second.
-  const int order = std::memcmp(a, b, size);
-  Here().threads.running().hash += static_cast<uint64_t>(order);
-  return order;
+  NoteReadAgain(a, size);
+  return std::memcmp(a, b, size);
 }
 
 const void* Memchr(const char* bytes, int byte, size_t size) {
@@ -121,9 +119,10 @@ const char* Rawmemchr(const char* bytes, int byte) {
 // How many letters at the start of `text` are in `set`, or are not.
 size_t Span(const char* text, const char* set, bool is_in) {
   Strlen(set);
-  return NoteMeasuredRead(
-             text, [&] { return 1 + (is_in ? std::strspn(text, set) : std::strcspn(text, set)); }) -
-         1;
+  const size_t read = NoteMeasuredRead(
+      text, [&] { return 1 + (is_in ? std::strspn(text, set) : std::strcspn(text, set)); });
+  NoteStringReadAgain(set);
+  return read - 1;
 }
 
 char* Strsep(char** rest, const char* separators) {

@@ -57,7 +57,7 @@ TEST_F(DifferentialTest, SomeSceneCallsEachModelledFunction) {
   for (const absl::string_view symbol : absl::StrSplit(listed.out, '\n'))
     called.insert({std::string(symbol), std::string(harness::PublicName(symbol))});
   std::set<std::string> uncalled;
-  for (const auto& [name, model] : harness::ModelsByName()) {
+  for (const auto& [name, model] : harness::StandInsByName()) {
     // A name with a space is no symbol; such a model is called through a pointer.
     if (name.find(' ') != absl::string_view::npos) continue;
     // A constructor or destructor has a second name, for where its class is a base.

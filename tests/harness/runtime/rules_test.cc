@@ -10,8 +10,8 @@
 #include "harness/runtime/bounded_call.h"
 #include "harness/runtime/libc/libc.h"
 #include "harness/runtime/libstdcxx/libstdcxx.h"
+#include "harness/runtime/registry/unmodelled.h"
 #include "harness/runtime/rules.h"
-#include "harness/runtime/unmodelled.h"
 #include "support/program.h"
 
 namespace crashline::test {
