@@ -116,7 +116,7 @@ bool Origin::RunAlone(absl::FunctionRef<void()> job) {
 
 bool Origin::JudgeReturn(const oracle::HistoryEvent& event) {
   const std::optional<oracle::Refusal> refusal =
-      eras_.current().checker_at_start.Settle({event.call, event.result});
+      eras_.current().checker_at_start.ObserveAlone({event.call, event.result});
   if (refusal)
     status_.failure() = {.stop = {Stop::Kind::kIllegalResult},
                          .refused = {event.call, event.result},

@@ -11,7 +11,10 @@ namespace {
 constexpr uint64_t kImagesPerPoint = 12;
 // After a warm-up, an era may leave thousands of lines uncertain.
 constexpr uint64_t kImagesAfterWarmUp = 4;
-constexpr size_t kFlipsAfterWarmUp = 6;
+constexpr size_t kLeastFlips = 6;
+// To flip each cell in turn costs the square of their number. Past this a sample is flipped, or no
+// scenario would ever end.
+constexpr size_t kFlippedCells = size_t{1} << 18;
 
 }  // namespace
 
@@ -63,12 +66,13 @@ bool ScenarioRunner::VisitCrashPoints(uint64_t seed) {
   using Coverage = shadow::ImageSearch::Coverage;
   Random random(seed);
   const bool is_warm = chain_.eras().warm_up().exists();
-  search_.set_max_flips(is_warm ? kFlipsAfterWarmUp : SIZE_MAX);
   const std::vector<Moment>& points = chain_.eras().SampleCrashPoints(random);
   chain_.eras().image().KeepVersions();
   for (const Moment point : points) {
     if (!chain_.referee().AdvanceTo(point)) return false;
     chain_.referee().NoteCrashPoint();
+    const size_t uncertain = std::max<size_t>(chain_.eras().image().uncertain().size(), 1);
+    search_.set_max_flips(is_warm ? kLeastFlips : std::max(kLeastFlips, kFlippedCells / uncertain));
     const Coverage coverage =
         search_.Run(chain_.eras().image(), is_warm ? kImagesAfterWarmUp : kImagesPerPoint, random,
                     [this](auto* read) { return judge_.JudgeImage(chain_, read); });

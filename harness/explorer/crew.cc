@@ -35,7 +35,7 @@ struct Crew::Board {
   static size_t Bytes(int jobs) { return sizeof(Board) + jobs * sizeof(Member); }
   Member& MemberOf(int job) { return reinterpret_cast<Member*>(this + 1)[job]; }
   // The first result of a task stands, so that all jobs see the same.
-  void Settle(uint64_t task, const char* result) {
+  void Post(uint64_t task, const char* result) {
     const char* none = nullptr;
     if (task < kMaxTasks) entries[task].result.compare_exchange_strong(none, result);
   }
@@ -88,7 +88,7 @@ bool Crew::Finish(absl::string_view result) {
   const uint64_t offset = board_->bytes_used.fetch_add(result.size());
   if (task_ >= kMaxTasks || offset + result.size() > kMaxResultBytes) return false;
   board_->entries[task_].bytes = result.copy(board_->results + offset, result.size());
-  board_->Settle(task_, board_->results + offset);
+  board_->Post(task_, board_->results + offset);
   return true;
 }
 
@@ -104,7 +104,7 @@ void Crew::LookForDeadJobs() {
   for (int job = 0; job < jobs_; ++job) {
     Board::Member& member = board_->MemberOf(job);
     const int error = pthread_mutex_trylock(&member.lock);
-    if (error == EOWNERDEAD) board_->Settle(member.task, kLost);
+    if (error == EOWNERDEAD) board_->Post(member.task, kLost);
     if (error == 0 || error == EOWNERDEAD) pthread_mutex_unlock(&member.lock);
   }
 }

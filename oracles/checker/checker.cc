@@ -132,7 +132,7 @@ std::vector<Result> Checker::AllowedResults(const HistoryEvent& refused_return) 
   return PartitionOf(refused_return.call).frontier.AllowedResults(refused_return.thread);
 }
 
-std::optional<Refusal> Checker::Settle(const Completed& completed) {
+std::optional<Refusal> Checker::ObserveAlone(const Completed& completed) {
   const auto& [call, result] = completed;
   if (!partitioned_ || indices_.contains(call.args[0])) {
     const HistoryEvent returned = {Kind::kReturn, 0, call, result};
@@ -146,7 +146,7 @@ std::optional<Refusal> Checker::Settle(const Completed& completed) {
 void Checker::Presume(const Call& call) {
   // A partition copies its start state when it is made, and would not see this call.
   CRASHLINE_ASSERT(!indices_.contains(partitioned_ ? call.args[0] : 0));
-  queue_ ? static_cast<void>(Settle({call, {}}))
+  queue_ ? static_cast<void>(ObserveAlone({call, {}}))
          : static_cast<void>(spec_->Apply(call, StartStateOf(call)));
 }
 

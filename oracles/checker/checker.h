@@ -40,7 +40,7 @@ class Checker {
 
   // Follows a call that runs alone, before any crash. Where keys are judged apart, it adds
   // nothing to the cost of a copy, as copies share its effect: earlier ones are of no more use.
-  std::optional<Refusal> Settle(const Completed& completed);
+  std::optional<Refusal> ObserveAlone(const Completed& completed);
 
   // Has the history begin in the state that this call, and any before it, leave for good.
   void Presume(const Call& call);

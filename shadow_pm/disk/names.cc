@@ -138,12 +138,12 @@ Node Names::NewSymbolicLink(uint32_t mode, absl::string_view target) {
   return node;
 }
 
-Node Names::FindStandIn(uint64_t key) const {
+Node Names::FindCopy(uint64_t key) const {
   const Entry* entry = FindEntry(key, "");
   return entry == nullptr ? kNoNode : entry->node;
 }
 
-void Names::SetStandIn(uint64_t key, Node node, uint32_t origin) {
+void Names::SetCopy(uint64_t key, Node node, uint32_t origin) {
   changes_.Book(EntryFor(key, "").node, node);
   changes_.Book(InodeOf(node).origin, origin);
 }

@@ -35,9 +35,9 @@ class Names {
   Node NewSymbolicLink(uint32_t mode, absl::string_view target);
   bool is_nearly_full() const;
 
-  // A stand-in takes the place of a node of a file system underneath. Keys lie above all nodes.
-  Node FindStandIn(uint64_t key) const;
-  void SetStandIn(uint64_t key, Node node, uint32_t origin);
+  // A copy takes the place of a node of a file system underneath. Keys lie above all nodes.
+  Node FindCopy(uint64_t key) const;
+  void SetCopy(uint64_t key, Node node, uint32_t origin);
 
   void Create(Name name, Node node, std::string text);
   void Link(Name from, Name to, Node node, std::string text);

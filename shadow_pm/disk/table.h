@@ -17,7 +17,7 @@ struct alignas(kLineBytes) Entry {
   absl::string_view name() const { return {reinterpret_cast<const char*>(this + 1), length}; }
 
   Node node;
-  uint64_t folder;  // Or the key of a stand-in.
+  uint64_t folder;  // Or the key of a copy.
   uint64_t length;
   const Entry* next_in_bucket;
   const Entry* next_in_folder;

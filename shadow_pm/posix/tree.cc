@@ -14,7 +14,7 @@ std::string Join(absl::string_view folder, absl::string_view name) {
 
 }  // namespace
 
-// Each era has its own stand-in for a folder that lies in memory, and so finds it as it was.
+// Each era has its own copy of a folder that lies in memory, and so finds it as it was.
 uint64_t Tree::KeyOf(Node real) {
   const uint64_t era = real_.At(real).is_in_memory ? caller_.era() + 1 : 0;
   return era << 32 | real;
@@ -46,7 +46,7 @@ const Entry* Tree::NameOfFolder(Node folder) {
   return found;
 }
 
-Node Tree::SimulatedFor(Node node) { return IsReal(node) ? names_.FindStandIn(KeyOf(node)) : node; }
+Node Tree::SimulatedFor(Node node) { return IsReal(node) ? names_.FindCopy(KeyOf(node)) : node; }
 
 Node Tree::OriginOf(Node node) {
   return IsReal(node) || names_.InodeOf(node).origin == 0 ? node : names_.InodeOf(node).origin;
@@ -64,7 +64,7 @@ Node Tree::Own(Node node) {
   const Node own = Checked(S_ISREG(mode)   ? names_.NewFile(mode, [](Node) { return true; })
                            : S_ISLNK(mode) ? names_.NewSymbolicLink(mode, real.target)
                                            : names_.NewFolder(mode));
-  names_.SetStandIn(KeyOf(node), own, node);
+  names_.SetCopy(KeyOf(node), own, node);
   changes().Book(names_.InodeOf(own).modified, real.status.st_mtime);
   if (!S_ISREG(mode)) return own;
   const std::string& bytes = *LoadReal(node).contents;

@@ -25,7 +25,7 @@ class Tree {
 
   // Returns the simulated node that is this one or stands in for it, or else kNoNode.
   Node SimulatedFor(Node node);
-  // The same, but it makes a stand-in if there is none.
+  // The same, but it makes a copy if there is none.
   Node Own(Node node);
   // Returns a node that was just made. It refuses if there was no room for it.
   Node Checked(Node made);
@@ -52,7 +52,7 @@ class Tree {
   std::string WordFor(Node folder, absl::string_view name);
 
  private:
-  // The tree knows a stand-in by the real node that it replaces, and any other node as itself.
+  // The tree knows a copy by the real node that it replaces, and any other node as itself.
   Node OriginOf(Node node);
   uint64_t KeyOf(Node real);
   std::string LastPathOf(Node node);
