@@ -22,7 +22,6 @@ namespace {
 using harness::Treatment;
 
 constexpr absl::string_view kMagic = "crashline-case";
-constexpr int kUsualVersion = 2;
 constexpr std::array<absl::string_view, 3> kCheckNames = {"linearizability", "pathway",
                                                           "pathway-commuting"};
 
@@ -106,6 +105,8 @@ void ReadSetting(LineReader& reader, absl::string_view key, Header& header) {
     settings.max_steps = reader.Number("the limit on steps", UINT64_MAX >> 8);
     if (settings.max_steps < harness::kLeastMaxSteps)
       reader.Fail("max-steps is at least ", harness::kLeastMaxSteps);
+  } else if (key == "rules") {
+    settings.rules = static_cast<int>(reader.Number("a format's version", harness::kLatestRules));
   } else if (key == "layout") {
     settings.layout = reader.Number("a layout");
   } else if (key == "expect") {
@@ -132,11 +133,12 @@ absl::StatusOr<Header> ParseHeader(absl::string_view text) {
   if (version == 0) reader.Fail("there is no format version 0");
 
   Header header;
+  header.settled.settings.rules = static_cast<int>(version);
   // That format knows no other.
   if (version == 1) header.settled.settings.storage = shadow::AllStorages()[0];
   while (header.body.empty() && reader.NextLine()) {
     const absl::string_view key = reader.Word();
-    if (key != "probe" && key != "warm-up" && key != "era") {
+    if (key != "probe" && key != "warm-up" && key != "answers" && key != "era") {
       ReadSetting(reader, key, header);
     } else {
       header.body = reader.from_line();
@@ -147,15 +149,6 @@ absl::StatusOr<Header> ParseHeader(absl::string_view text) {
   if (header.body.empty()) return BadInput("it is cut off: it has no era");
   if (header.target.empty()) return BadInput("it names no target");
   return header;
-}
-
-int VersionFor(const harness::Scenario& scenario) {
-  const bool is_usual = scenario.probe.regrowth.calls() == 0 &&
-                        std::ranges::none_of(scenario.eras, [](const harness::Era& era) {
-                          return era.schedule.has_late_starts ||
-                                 era.schedule.strategy == harness::Schedule::Strategy::kWindow;
-                        });
-  return is_usual ? kUsualVersion : kCaseVersion;
 }
 
 }  // namespace
@@ -224,7 +217,7 @@ absl::StatusOr<Case> ParseCaseFor(absl::string_view text, const harness::Setting
 }
 
 std::string FormatHeader(const harness::Settings& settings, bool expects_violation) {
-  std::string text = absl::StrCat(kMagic, " ", kUsualVersion, "\ntarget ", settings.target->name(),
+  std::string text = absl::StrCat(kMagic, " ", kCaseVersion, "\ntarget ", settings.target->name(),
                                   "\nmodel ", settings.model->name(), "\ncriterion ",
                                   oracle::NameOf(settings.criterion), "\n");
   if (const shadow::Storage* usual = shadow::AllStorages()[0];
@@ -234,6 +227,7 @@ std::string FormatHeader(const harness::Settings& settings, bool expects_violati
     absl::StrAppend(&text, "compiler ", harness::NameOf(settings.compiler), "\n");
   if (settings.check != harness::Check::kLinearizability)
     absl::StrAppend(&text, "check ", kCheckNames[static_cast<int>(settings.check)], "\n");
+  if (settings.rules != kCaseVersion) absl::StrAppend(&text, "rules ", settings.rules, "\n");
   if (settings.prefill != 0) absl::StrAppend(&text, "prefill ", settings.prefill, "\n");
   if (settings.pool_size != 0) absl::StrAppend(&text, "pool-size ", settings.pool_size, "\n");
   if (settings.max_steps != harness::kDefaultMaxSteps)
@@ -250,7 +244,6 @@ std::string FormatHeader(const harness::Settings& settings, bool expects_violati
 
 std::string FormatCase(const Case& a_case, absl::string_view comment) {
   std::string text = FormatHeader(a_case.settings, a_case.expects_violation);
-  text.replace(0, text.find('\n'), absl::StrCat(kMagic, " ", VersionFor(a_case.scenario)));
   std::string comment_lines;
   for (const absl::string_view line :
        absl::StrSplit(comment, absl::ByAnyChar("\r\n"), absl::SkipEmpty()))

@@ -16,7 +16,6 @@
 
 namespace crashline::fuzz {
 
-// The newest format that is read. A case is written in it only if format 2 cannot hold it.
 inline constexpr int kCaseVersion = 3;
 inline constexpr size_t kMaxCaseBytes = size_t{16} << 20;
 inline constexpr int kMaxCalls = 1000;
@@ -47,7 +46,7 @@ std::string FormatCase(const Case& a_case, absl::string_view comment = "");
 absl::StatusOr<std::string> SaveCase(const std::string& folder, const Case& a_case,
                                      absl::string_view comment = "", absl::string_view suffix = "");
 
-// The two halves of a case, for the fuzzer's inner loop. The header names format 2.
+// The two halves of a case, for the fuzzer's inner loop.
 std::string FormatHeader(const harness::Settings& settings, bool expects_violation);
 void AppendScenario(const harness::Scenario& scenario, const oracle::Spec& spec, std::string& text);
 absl::StatusOr<harness::Scenario> ParseScenario(absl::string_view text,

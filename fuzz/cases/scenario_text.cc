@@ -49,6 +49,7 @@ class ScenarioParser {
   void ReadLine(absl::string_view key) {
     if (key == "probe") return ReadProbe();
     if (key == "ask") return ReadAsked();
+    if (key == "answers") return ReadAnswers();
     if (key == "warm-up") return ReadWarmUp();
     if (key == "regrow") return ReadRegrowth();
     if (key == "era") return StartEra();
@@ -97,6 +98,15 @@ class ScenarioParser {
 
   void ReadAsked() {
     while (reader_.HasMore()) scenario_.probe.asked.push_back(reader_.Number("a key"));
+  }
+
+  void ReadAnswers() {
+    scenario_.answers.seed = reader_.Number("a seed");
+    if (!reader_.Skip("plain")) return;
+    do {
+      scenario_.answers.plain |=
+          SetOf(ReadName<harness::Matter>("an open matter", harness::kMatterNames));
+    } while (reader_.HasMore());
   }
 
   void ReadWarmUp() {
@@ -254,6 +264,16 @@ void AppendScript(const std::vector<Move>& script, std::string& text) {
   if (runs > 0) text += '\n';
 }
 
+void AppendAnswers(const harness::Answers& answers, std::string& text) {
+  if (answers == harness::Answers()) return;
+  absl::StrAppend(&text, "answers ", answers.seed, answers.plain != 0 ? " plain" : "");
+  for (const harness::Matter matter : harness::kMatters) {
+    if ((answers.plain & SetOf(matter)) != 0)
+      absl::StrAppend(&text, " ", harness::kMatterNames[static_cast<int>(matter)]);
+  }
+  text += '\n';
+}
+
 void AppendEra(const Era& era, const oracle::Spec& spec, std::string& text) {
   text += "era\n";
   for (size_t thread = 0; thread < era.workload.size(); ++thread) {
@@ -306,6 +326,7 @@ void AppendScenario(const Scenario& scenario, const oracle::Spec& spec, std::str
     absl::StrAppend(&text, "regrow insert ", probe.regrowth.inserts, " delete ",
                     probe.regrowth.deletes, "\n");
   }
+  AppendAnswers(scenario.answers, text);
   for (const Era& era : scenario.eras) AppendEra(era, spec, text);
   text += "end\n";
 }

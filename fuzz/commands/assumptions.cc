@@ -21,6 +21,10 @@ std::vector<std::string> AssumptionsOf(const SearchOptions& search, const Search
         "address of its own.");
   if (settings.target->info().options.heap_is_pool)
     all.emplace_back("All blocks that the calls allocated began at one offset in their lines.");
+  if ((result.open_matters & SetOf(harness::Matter::kFreshBytes)) != 0)
+    all.emplace_back("New blocks held one pattern of bytes, which was not zeros.");
+  if ((result.open_matters & SetOf(harness::Matter::kListingOrder)) != 0)
+    all.emplace_back("Folders were listed in rising and in falling order only.");
   if (result.met_spin_loop)
     all.emplace_back(
         "A loop that reads nothing new, or sleeps, was interleaved for its first laps only.");

@@ -5,6 +5,7 @@
 #include "absl/strings/ascii.h"
 #include "fuzz/cases/status_macros.h"
 #include "fuzz/diagnosis/era_reading.h"
+#include "fuzz/diagnosis/plain_answers.h"
 #include "fuzz/diagnosis/shrinker.h"
 #include "fuzz/diagnosis/source_text.h"
 #include "fuzz/diagnosis/weaker_criteria.h"
@@ -114,10 +115,12 @@ absl::StatusOr<Diagnosis> Diagnose(harness::Session& session, const harness::Fin
                                    double seconds) {
   const Shrunk least = [&] {
     const harness::TimeLimit limit(seconds);
-    // The compiler is to blame only if it has to be.
-    return LoseLess(session, MovesAnyStore(finding.scenario)
-                                 ? FindFailureAsBuilt(session, finding.scenario).value_or(finding)
-                                 : finding);
+    // The compiler and the open answers are to blame only if they have to be.
+    const harness::Finding as_built =
+        MovesAnyStore(finding.scenario)
+            ? FindFailureAsBuilt(session, finding.scenario).value_or(finding)
+            : finding;
+    return LoseLess(session, AnswerPlainly(session, as_built));
   }();
   ASSIGN_OR_RETURN(std::optional<Story> story, Retell(session, least.finding.scenario));
   if (!story)
@@ -125,6 +128,7 @@ absl::StatusOr<Diagnosis> Diagnose(harness::Session& session, const harness::Fin
         "the failure does not come again when its case is run, so the target depends on something "
         "besides its calls and schedule, such as uninitialized memory");
   Diagnosis diagnosis = {session.settings(), *std::move(story)};
+  diagnosis.needs = DescribeNeededAnswers(session, diagnosis.story.finding);
   diagnosis.last_store = FindLastStore(session.chain(), diagnosis.story);
   diagnosis.passes_under = WeakerCriteriaThatPass(session.chain(), diagnosis.story.finding);
   diagnosis.moved = FindMovedStore(diagnosis.story);

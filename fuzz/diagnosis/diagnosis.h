@@ -25,6 +25,8 @@ struct Diagnosis {
   std::optional<StuckLock> stuck_lock = {};  // If there is one, there is no culprit.
   std::optional<Misuse> misuse = {};
   std::optional<MovedStore> moved = {};  // If there is one, there is none of those three.
+  // The answers to open matters without which it passes.
+  std::vector<std::string> needs = {};
   // The other criteria that accept this history.
   std::vector<oracle::Criterion> passes_under = {};
   // The last store to the pool before the last crash that cut a call off.

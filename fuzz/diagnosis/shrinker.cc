@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "fuzz/diagnosis/limits.h"
+#include "fuzz/diagnosis/plain_answers.h"
 #include "fuzz/diagnosis/replay.h"
 #include "fuzz/diagnosis/scenario_cuts.h"
 #include "fuzz/diagnosis/shorter_warm_ups.h"
@@ -267,6 +268,7 @@ class Shrinker {
         .bounds = {std::max(best_.scenario.Threads(), std::min(rules_.most_threads, 2)), size.calls,
                    keys, crashes},
         .below = size,
+        .plain = best_.scenario.answers.plain,
         .max_executions = kExhaustiveExecutions / (1 + session_.settings().prefill / 10 +
                                                    CountMoves(best_.scenario) / kMovesOfShortRun)};
     work_left_ = kWorkForDetails;
@@ -391,6 +393,8 @@ class Shrinker {
 Shrunk Shrink(harness::Session& session, Finding finding, double seconds, ShrinkRules rules) {
   const harness::TimeLimit limit(seconds);
   const bool is_hasty = rules.is_hasty;
+  // The plain answers may lead to another bug, which a hasty search for a cause must not take.
+  if (!rules.is_same_bug) finding = AnswerPlainly(session, std::move(finding));
   Shrinker shrinker(session, std::move(finding), std::move(rules));
   shrinker.AvoidLimits();
   shrinker.CutRegrowth();

@@ -99,6 +99,7 @@ std::vector<Remark> RemarksOn(const Diagnosis& diagnosis, const MemoryNames& nam
     remarks.push_back({"Pathway", DescribePathway(diagnosis)});
   AddBlame(diagnosis, remarks);
   if (diagnosis.misuse) remarks.push_back({"Misuse", diagnosis.misuse->text + "."});
+  for (const std::string& need : diagnosis.needs) remarks.push_back({"Needs", need + "."});
   AddFixes(diagnosis, remarks);
   if (!diagnosis.passes_under.empty())
     remarks.push_back({"Weaker", DescribeWeaker(diagnosis.passes_under)});

@@ -82,6 +82,7 @@ class Search {
     bool has_judged = false;
     bool skipped_orders = false;
     bool took_threads_for_alike = false;
+    harness::MatterSet open_matters = 0;
     bool took_values_for_alike = false;
     const Place* bottleneck = nullptr;
     char* input = nullptr;  // What it is running.
@@ -139,6 +140,7 @@ class Search {
     result_.met_spin_loop |= slot.met_spin_loop;
     result_.skipped_orders |= slot.skipped_orders;
     result_.took_threads_for_alike |= slot.took_threads_for_alike;
+    result_.open_matters |= slot.open_matters;
     result_.took_values_for_alike |= slot.took_values_for_alike;
     if (slot.bottleneck != nullptr) result_.bottleneck = slot.bottleneck;
     std::string last_gap;
@@ -372,6 +374,7 @@ class Search {
     slot.met_spin_loop = exploration->met_spin_loop;
     slot.skipped_orders = exploration->skipped_orders;
     slot.took_threads_for_alike = exploration->took_threads_for_alike;
+    slot.open_matters = exploration->open_matters;
     slot.took_values_for_alike = exploration->took_values_for_alike;
     Finish(slot);
   }

@@ -85,6 +85,7 @@ struct SearchResult {
   bool met_spin_loop = false;
   bool skipped_orders = false;
   bool took_threads_for_alike = false;
+  harness::MatterSet open_matters = 0;
   bool took_values_for_alike = false;
   // A call of uninstrumented code, if such calls took most of the time.
   const Place* bottleneck = nullptr;

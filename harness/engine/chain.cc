@@ -13,6 +13,7 @@ namespace {
 constexpr uint64_t kPatienceAfterWarmUp = 1 << 18;
 // A hang that was reported need not be waited out again.
 constexpr uint64_t kKnownHangSpeedUp = 64;
+constexpr uint64_t kAnswerSeeds = 1024;
 // It is not the target's, so that an inspection disturbs no thread.
 constexpr int kInspectorThread = shadow::kMaxThreads - 1;
 
@@ -42,17 +43,22 @@ absl::StatusOr<std::unique_ptr<Chain>> Chain::Create(const Settings& settings, O
 
 Chain::~Chain() { a_chain_exists = false; }
 
-void Chain::GoToOrigin(const WarmUp& warm_up, Origin::Look look) {
+void Chain::GoToOrigin(const WarmUp& warm_up, MatterSet plain, Origin::Look look) {
   eras_.Unwind();
   status_.Clear();
-  if (origin_.IsAt(warm_up)) return;
+  if (origin_.IsAt(warm_up, plain)) return;
   prober_.ForgetLog();
   referee_.ForgetImages();
-  origin_.MoveTo(warm_up, look);
+  origin_.MoveTo(warm_up, plain, look);
 }
 
 void Chain::Begin(const Scenario& scenario) {
-  GoToOrigin(scenario.warm_up, [](const EraRecord& /*call*/) { return true; });
+  Answers answers = scenario.answers;
+  if (answers.seed == 0)
+    answers.seed = 1 + (scenario.eras.empty() ? 0 : scenario.eras[0].schedule.seed % kAnswerSeeds);
+  if (answers != process_.answers.chosen()) referee_.ForgetImages();
+  GoToOrigin(scenario.warm_up, answers.plain, [](const EraRecord& /*call*/) { return true; });
+  process_.answers.Choose(answers);
   process_.choices.set_patience(eras_.warm_up().exists() ? kPatienceAfterWarmUp
                                                          : Choices::kUsualPatience);
   process_.budget.set_max_steps(
@@ -62,7 +68,7 @@ void Chain::Begin(const Scenario& scenario) {
 }
 
 bool Chain::Scout(const WarmUp& plan, Origin::Look look) {
-  GoToOrigin(plan, look);
+  GoToOrigin(plan, process_.answers.chosen().plain, look);
   status_.failure() = origin_.failure();
   return !status_.has_failed();
 }
@@ -91,6 +97,7 @@ bool Chain::Record(const Workload& workload, Chooser& chooser) {
   eras_.Undo();
   EraRun& run = eras_.current();
   const size_t depth = eras_.depth();
+  process_.fresh_bytes.ClearFrom(HeapBlocks::End(), static_cast<int>(depth));
   run.record.Reset(depth == 0 ? &origin_.uncertain() : nullptr);
   run.workload = workload;
   run.choices.moves.clear();
@@ -159,6 +166,7 @@ bool Chain::Resume(const Checkpoint& checkpoint, Chooser& chooser) {
     for (size_t index = stores.size(); index-- > kept;) stores[index].Undo();
   }
   run.record.CutTo(checkpoint.record);
+  process_.fresh_bytes.ClearFrom(HeapBlocks::End(), static_cast<int>(eras_.depth()));
   run.choices.moves.resize(checkpoint.moves);
   run.choices.fingerprint = checkpoint.fingerprint;
   run.stage = EraRun::Stage::kRecorded;

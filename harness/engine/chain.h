@@ -65,7 +65,7 @@ class Chain {
  private:
   explicit Chain(const Settings& settings) : settings_(settings) {}
 
-  void GoToOrigin(const WarmUp& warm_up, Origin::Look look);
+  void GoToOrigin(const WarmUp& warm_up, MatterSet plain, Origin::Look look);
   bool BeginRun();
   template <void (Client::*kBody)()>
   void Start(int thread);

@@ -81,6 +81,8 @@ const std::vector<Moment>& Eras::SampleCrashPoints(Random& random) {
 Scenario Eras::Pin() const {
   Scenario scenario = {.eras = {}, .probe = probe_shape_, .warm_up = warm_up_};
   scenario.probe.sample = 0;
+  if (const OpenAnswers& answers = process_.answers; answers.asked() != 0)
+    scenario.answers = {answers.chosen().seed, answers.chosen().plain & answers.asked()};
   for (size_t index = 0; index <= depth_; ++index) {
     const EraRun& run = runs_[index];
     Era& era = scenario.eras.emplace_back();

@@ -36,7 +36,7 @@ void Origin::SetUp() {
   if (!status_.was_cut_short()) is_sound ? Keep() : TakeFailure();
 }
 
-void Origin::MoveTo(const WarmUp& wanted, Look look) {
+void Origin::MoveTo(const WarmUp& wanted, MatterSet plain, Look look) {
   CRASHLINE_ASSERT(eras_.depth() == 0 && eras_.current().stage == EraRun::Stage::kFresh);
   // The observers, the mends and an era's layout have nothing to do with what comes before it.
   const uint64_t layout = process_.heap.layout();
@@ -45,8 +45,12 @@ void Origin::MoveTo(const WarmUp& wanted, Look look) {
   process_.choices.set_record(nullptr);
   process_.choices.set_patience(Choices::kUsualPatience);
   process_.budget.set_max_steps(settings_.max_steps);
+  const bool has_same_answers = HasSameAnswers(plain);
+  plain_ = plain;
+  process_.answers.Choose({Answers::kFirstSeed, plain});
   runner_.Unobserved([&] {
-    if (is_spoiled_ || (eras_.warm_up().calls() != 0 && !wanted.Continues(eras_.warm_up())))
+    if (is_spoiled_ || !has_same_answers ||
+        (eras_.warm_up().calls() != 0 && !wanted.Continues(eras_.warm_up())))
       StartOver();
     Continue(wanted, look);
   });
@@ -62,6 +66,7 @@ void Origin::RestoreProcess() {
 
 void Origin::StartOver() {
   process_.Restart(0);
+  process_.fresh_bytes.Keep();
   warm_keys_.Clear();
   failure_.reset();
   eras_.set_warm_up({});
@@ -78,6 +83,7 @@ void Origin::Continue(const WarmUp& wanted, Look look) {
   eras_.set_warm_up(wanted.Until(done));
   is_spoiled_ = status_.was_cut_short();
   if (failure_ || is_spoiled_ || done >= wanted.calls()) return;
+  process_.fresh_bytes.ClearFrom(HeapBlocks::End(), /*era=*/0);
   RestoreProcess();
   for (uint32_t index = done; index < wanted.calls(); ++index) {
     eras_.set_warm_up(wanted.Until(index + 1));
@@ -110,8 +116,9 @@ bool Origin::RunAlone(absl::FunctionRef<void()> job) {
   };
   StartJob(process_, kMainThread, body);
   SteadyChooser chooser;
-  return status_.Passes(runner_.RunLogged(Bit(kMainThread), eras_.current().record.log(), chooser),
-                        Finding::Phase::kEra);
+  const Stop& stop = runner_.RunLogged(Bit(kMainThread), eras_.current().record.log(), chooser);
+  asked_ = process_.answers.asked();
+  return status_.Passes(stop, Finding::Phase::kEra);
 }
 
 bool Origin::JudgeReturn(const oracle::HistoryEvent& event) {
@@ -128,7 +135,8 @@ void Origin::TakeFailure() {
   CRASHLINE_ASSERT(status_.failure().has_value());
   failure_ = std::exchange(status_.failure(), std::nullopt);
   failure_->phase = Finding::Phase::kSetUp;
-  failure_->scenario = {.eras = {Era()}, .warm_up = eras_.warm_up()};
+  failure_->scenario = {
+      .eras = {Era()}, .warm_up = eras_.warm_up(), .answers = {.plain = plain_ & asked_}};
 }
 
 void Origin::Keep() {

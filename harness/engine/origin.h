@@ -31,8 +31,10 @@ class Origin {
   // Runs Create and the prefill on a zeroed pool.
   void SetUp();
   // The eras must be unwound. If a call fails, the eras' warm-up ends with that one.
-  void MoveTo(const WarmUp& wanted, Look look);
-  bool IsAt(const WarmUp& warm_up) const { return warm_up == eras_.warm_up() && !is_spoiled_; }
+  void MoveTo(const WarmUp& wanted, MatterSet plain, Look look);
+  bool IsAt(const WarmUp& warm_up, MatterSet plain) const {
+    return warm_up == eras_.warm_up() && !is_spoiled_ && HasSameAnswers(plain);
+  }
   // Starts a process that is as this one was left.
   void RestoreProcess();
 
@@ -45,6 +47,7 @@ class Origin {
   const WarmKeys& prefilled_keys() const { return prefilled_keys_; }
 
  private:
+  bool HasSameAnswers(MatterSet plain) const { return ((plain ^ plain_) & asked_) == 0; }
   void StartOver();
   void Continue(const WarmUp& wanted, Look look);
   bool MakeWarmUpCall();
@@ -65,6 +68,8 @@ class Origin {
   std::optional<Finding> failure_;
   WarmKeys warm_keys_;
   WarmKeys prefilled_keys_;
+  MatterSet plain_ = 0;      // The matters that had their plain answers on the way here,
+  MatterSet asked_ = 0;      // and those that may have come up.
   bool is_spoiled_ = false;  // By a warm-up that did not end well.
 };
 

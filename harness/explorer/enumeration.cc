@@ -17,7 +17,7 @@ uint64_t GroupsOf(uint64_t calls, int threads) {
   return groups;
 }
 
-ValueSet SetOf(uint64_t value) {
+ValueSet BitOfValue(uint64_t value) {
   // No search gets through the orders of that many values.
   CRASHLINE_ASSERT(value >= 1 && value <= 64);
   return ValueSet{1} << (value - 1);
@@ -109,9 +109,9 @@ class WorkloadEnumerator {
     }
     const uint64_t highest = std::popcount(used) + arguments.size() + most_skipped;
     for (uint64_t value = 1; value <= highest; ++value) {
-      if ((used & SetOf(value)) != 0) continue;
+      if ((used & BitOfValue(value)) != 0) continue;
       *arguments[0] = value;
-      if (!GiveValues(workload, arguments.subspan(1), used | SetOf(value))) return false;
+      if (!GiveValues(workload, arguments.subspan(1), used | BitOfValue(value))) return false;
     }
     return true;
   }
@@ -129,7 +129,7 @@ class WorkloadEnumerator {
 
 ValueSet ValuesOf(const oracle::Spec& spec, const Workload& workload) {
   ValueSet values = 0;
-  ForEachValue(spec, workload, [&values](uint64_t value) { values |= SetOf(value); });
+  ForEachValue(spec, workload, [&values](uint64_t value) { values |= BitOfValue(value); });
   return values;
 }
 

@@ -49,7 +49,9 @@ void EraSearch::EndTask(Packer& result) {
   std::vector<const Place*> racy_places = chooser_.RacyPlaces();
   if (racy_places.size() == known_racy_places_) racy_places.clear();
   const Traits& traits = chain_.process().traits;
-  result(Lessons{traits.tells_threads_apart, traits.has_text_values, std::move(racy_places)},
+  result(Lessons{traits.tells_threads_apart, traits.has_text_values,
+                 (chain_.process().answers.asked() & SetOf(Matter::kListingOrder)) != 0,
+                 std::move(racy_places)},
          std::exchange(crashes_, {}));
 }
 
@@ -203,7 +205,7 @@ bool EraSearch::NoteCrash() {
       options_.calls_of != nullptr
           ? 0
           : starts_.OutlineOf(eras_->start_index).values |
-                ValuesOf(chain_.settings().target->spec(), *chain_.eras().current().workload);
+                ValuesOf(chain_.settings().target->spec(), chain_.eras().current().workload);
   const uint64_t hash = chain_.referee().HashCrash() + calls_used +
                         Mix(layout, eras_->orders == ValueOrders::kAll ? values : 0);
   if (starts_.size() + crashes_.size() >= Starts::kMost) {

@@ -18,11 +18,12 @@ class EraSearch {
   // What one round hands on to the next.
   struct Lessons {
     static void Pack(auto& self, auto& packer) {
-      packer(self.tells_threads_apart, self.has_text_values, self.racy_places);
+      packer(self.tells_threads_apart, self.has_text_values, self.lists_folders, self.racy_places);
     }
 
     bool tells_threads_apart = false;
     bool has_text_values = false;
+    bool lists_folders = false;
     std::vector<const Place*> racy_places;
   };
 

@@ -15,30 +15,42 @@ constexpr int kLeastCallsInGroups = 3;
 constexpr size_t kStartsInTask = 64;
 constexpr size_t kMostStartsInFamily = 1024;
 
-Scenario FirstStart(const ExploreOptions& options) {
+Scenario FirstStart(const ExploreOptions& options, uint64_t seed) {
   if (options.calls_of == nullptr)
-    return {.eras = {}, .probe = {ProbeDepth::kLook, options.bounds.keys}};
+    return {.eras = {},
+            .probe = {ProbeDepth::kLook, options.bounds.keys},
+            .answers = {seed, options.plain}};
   Scenario start = *options.calls_of;
   start.eras.clear();
+  // The scenario's own answers come first, and then others.
+  uint64_t& own = start.answers.seed;
+  if (own == 0 || seed != Answers::kFirstSeed) own = own == seed ? Answers::kFirstSeed : seed;
   // All probes must have one plan.
   start.probe.skips_prefill &= start.probe.sample == 0;
   start.probe.sweeps |= std::exchange(start.probe.sample, 0) != 0;
   return start;
 }
 
+// One time through the sizes.
+struct Pass {
+  Bounds bounds;
+  ValueOrders orders;
+  uint64_t seed;  // Of the open answers.
+};
+
 // A crash leaves only the pool and what the oracle allows, so many lead to the
 // same next era. Each distinct one is explored once, from the smallest way to it.
 class Explorer {
  public:
-  Explorer(ScenarioRunner& runner, const ExploreOptions& options, Bounds bounds, ValueOrders orders,
-           Job& job, EraSearch::Lessons& known)
+  Explorer(ScenarioRunner& runner, const ExploreOptions& options, const Pass& pass, Job& job,
+           EraSearch::Lessons& known)
       : chain_(runner.chain()),
         target_(*chain_.settings().target),
         options_(options),
-        bounds_(bounds),
-        orders_(orders),
+        bounds_(pass.bounds),
+        orders_(pass.orders),
         finds_lookalikes_(options.reductions.lookalikes && runner.judge().is_black_box()),
-        starts_(FirstStart(options)),
+        starts_(FirstStart(options, pass.seed)),
         known_(known),
         job_(job),
         search_(runner, options, job_, starts_) {}
@@ -265,6 +277,7 @@ class Explorer {
     result(lessons, crashes);
     known_.tells_threads_apart |= lessons.tells_threads_apart;
     known_.has_text_values |= lessons.has_text_values;
+    known_.lists_folders |= lessons.lists_folders;
     for (const Place* place : lessons.racy_places) {
       if (std::ranges::count(known_.racy_places, place) == 0) known_.racy_places.push_back(place);
     }
@@ -311,11 +324,14 @@ absl::StatusOr<Exploration> Explore(ScenarioRunner& runner, const ExploreOptions
     small.calls = std::min(small.calls, kAllValueOrdersUpTo.calls);
   }
   ValueOrders orders = ValueOrders::kAll;
-  if (Explorer(runner, options, small, orders, job, known).Run() &&
-      (small.threads < options.bounds.threads || small.calls < options.bounds.calls)) {
+  const auto run = [&](uint64_t seed) {
+    if (!Explorer(runner, options, {small, ValueOrders::kAll, seed}, job, known).Run())
+      return false;
+    if (small.threads == options.bounds.threads && small.calls == options.bounds.calls) return true;
     if (!known.has_text_values) orders = ValueOrders::kOne;
-    Explorer(runner, options, options.bounds, orders, job, known).Run();
-  }
+    return Explorer(runner, options, {options.bounds, orders, seed}, job, known).Run();
+  };
+  if (run(Answers::kFirstSeed) && known.lists_folders) run(Answers::kSecondSeed);
 
   chain.referee().set_remembers_images(false);
   chain.process().waits.tallies().Restart(/*is_on=*/false);
@@ -323,6 +339,7 @@ absl::StatusOr<Exploration> Explore(ScenarioRunner& runner, const ExploreOptions
   if (!result.ok()) return result;
   result->took_threads_for_alike =
       options.reductions.workloads && !known.tells_threads_apart && options.bounds.threads > 1;
+  result->open_matters = chain.process().answers.asked();
   result->took_values_for_alike = orders == ValueOrders::kOne;
   return result;
 }

@@ -45,6 +45,7 @@ struct ExploreOptions {
   Reductions reductions = {};
   // The search stops short of this size.
   Size below = {INT32_MAX, 0};
+  MatterSet plain = 0;  // The matters that get their plain answers.
   // If set, only its calls are tried, each in its own era.
   const Scenario* calls_of = nullptr;
   uint64_t max_executions = UINT64_MAX;
@@ -67,6 +68,7 @@ struct Exploration {
   std::string gap;
   bool met_spin_loop = false;
   bool skipped_orders = false;  // See OrderBudget.
+  MatterSet open_matters = 0;   // Those that came up.
   bool took_threads_for_alike = false;
   bool took_values_for_alike = false;  // Beyond kAllValueOrdersUpTo.
 };

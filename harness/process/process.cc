@@ -26,7 +26,7 @@ void ForEachFromLast(const auto& parts, auto& snapshot, auto visit) {
 }  // namespace
 
 Process::Process(const Settings& settings)
-    : Machine(&accesses),
+    : Machine(settings, &accesses),
       options(OptionsOf(settings)),
       model(*settings.model),
       files(*this, settings.Storage()),
@@ -55,6 +55,7 @@ void Process::SaveAsStart(Snapshot& snapshot) {
   buffers.Reset(), serials.Reset(), inserter.Reset(), heap.Reset(), sharing.Reset();
   for (const int id : EachThread(threads.sets().live())) threads.spin(id).Restart();
   volatile_memory.Compact();
+  fresh_bytes.Keep();
   Save(snapshot);
 }
 

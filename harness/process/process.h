@@ -11,6 +11,7 @@
 #include "harness/process/state/surroundings.h"
 #include "harness/process/steps/accesses.h"
 #include "harness/process/steps/foreign_code.h"
+#include "harness/process/steps/fresh_bytes.h"
 #include "harness/process/steps/loop_watch.h"
 #include "harness/scenario/settings.h"
 
@@ -37,6 +38,7 @@ class Process final : public Machine {
   Inserter inserter;
   Flushes flushes{*this, files, persister, inserter};
   HeapBlocks heap;
+  FreshBytes fresh_bytes{*this};
   LockWords locks{*this, options};
   Sharing sharing{*this};
   Accesses accesses;

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "crashline/call.h"
+#include "harness/scenario/answers.h"
 #include "harness/scenario/move.h"
 #include "harness/scenario/warm_up.h"
 
@@ -100,6 +101,7 @@ struct Scenario {
   std::vector<Era> eras;
   ProbeShape probe = {};
   WarmUp warm_up = {};
+  Answers answers = {};
 
   int Threads() const;
   int Calls() const;

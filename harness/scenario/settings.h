@@ -25,6 +25,11 @@ inline constexpr uint64_t kLeastMaxSteps = 100'000;
 inline constexpr uint64_t kPackedLayout = 0;
 inline constexpr uint64_t kUniformLayouts = 4;
 
+// A case runs under the rules of the format that it was first saved in. From this one on, the
+// models leave open what the real thing does.
+inline constexpr int kRulesOfOpenAnswers = 3;
+inline constexpr int kLatestRules = 3;
+
 enum class Check : uint8_t {
   kLinearizability,
   kPathway,
@@ -54,6 +59,7 @@ struct Settings {
   Mends mends = {};
   uint64_t pool_size = 0;  // 0 leaves it to the target.
   int prefill = 0;
+  int rules = kLatestRules;
   uint64_t max_steps = kDefaultMaxSteps;
   uint64_t layout = kPackedLayout;  // Of the set-up, and of eras that name none.
   PathwayTally* tally = nullptr;    // Where a Pathway check counts, if anywhere.

@@ -142,6 +142,7 @@ void Mutator::Fit(Scenario& scenario) {
   scenario.eras.resize(std::clamp<size_t>(scenario.eras.size(), 1, bounds_.crashes + 1));
   scenario.probe = {scenario.probe.depth, bounds_.keys};
   scenario.warm_up = {};
+  scenario.answers = {};
   scenario.DropIdleThreads();
   for (Era& era : scenario.eras)
     era.workload.resize(std::min<size_t>(era.workload.size(), bounds_.threads));

@@ -39,6 +39,11 @@ struct Options {
     heap_is_pool = true;
     return *this;
   }
+  // malloc, new and libpmemobj's plain allocations give zeros, as a heap that is new mostly does.
+  Options& ZeroedHeap() {
+    zeroed_heap = true;
+    return *this;
+  }
   // A crash unlocks pthread and standard locks even if they lie in the pool.
   Options& VolatileLocks() {
     volatile_locks = true;
@@ -90,6 +95,7 @@ struct Options {
   LockTaker lock_takers[16] = {};
   const char* storage = nullptr;
   bool finds_leaks = false;
+  bool zeroed_heap = false;
 };
 
 }  // namespace crashline

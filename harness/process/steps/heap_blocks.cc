@@ -24,11 +24,7 @@ std::string HeapBlock::Describe() const {
 
 uintptr_t HeapBlocks::NextAddress(size_t bytes, size_t alignment) {
   const List& list = List::Get();
-  uintptr_t line = kPersistentHeap.begin;
-  if (list.count != 0) {
-    const Block& last = list.blocks[list.count - 1];
-    line = RoundUp(last.begin + last.bytes, kLineBytes) + kLineBytes;
-  }
+  const uintptr_t line = RoundUp(End(), kLineBytes) + (list.count == 0 ? 0 : kLineBytes);
   if (alignment >= kLineBytes || bytes <= alignment) return RoundUp(line, alignment);
   // What a quick run makes of an image is remembered, whichever era led to it.
   const uint64_t layout = machine_.log != nullptr ? layout_ : first_layout_;

@@ -67,6 +67,12 @@ class HeapBlocks : public Part<RacingFrees, LayoutUse> {
   // 0 if each block of this process would lie where it does in any layout.
   uint64_t used_layout() const { return state_.has_used_layout ? layout_ : 0; }
 
+  // Where the last block ends.
+  static uintptr_t End() {
+    const List& list = List::Get();
+    return list.count == 0 ? kPersistentHeap.begin
+                           : list.blocks[list.count - 1].begin + list.blocks[list.count - 1].bytes;
+  }
   // Where a new block goes: on lines of its own, with an empty one before them.
   uintptr_t NextAddress(size_t bytes, size_t alignment);
   // Null if the address is in no block.

@@ -7,6 +7,7 @@
 #include "harness/process/memory/read_watch.h"
 #include "harness/process/memory/volatile_memory.h"
 #include "harness/process/memory/words_read.h"
+#include "harness/process/state/open_answers.h"
 #include "harness/process/steps/observer.h"
 #include "harness/process/threads/traces.h"
 #include "harness/process/threads/waits.h"
@@ -51,8 +52,8 @@ struct Traits {
 
 // What the steps of a process work on: its memory, its threads and the run under way.
 struct Machine {
-  explicit Machine(shadow::ShadowMemory::Listener* listener)
-      : memory(kPersistent.begin, kPersistent.end(), listener) {}
+  Machine(const Settings& settings, shadow::ShadowMemory::Listener* listener)
+      : answers(settings), memory(kPersistent.begin, kPersistent.end(), listener) {}
   Machine(const Machine&) = delete;
   Machine& operator=(const Machine&) = delete;
   virtual ~Machine() = default;
@@ -93,6 +94,7 @@ struct Machine {
   WordsRead* words_read = nullptr;    // Where the loads of calls and probes go, if anywhere.
   ReadWatch watch;
   Traits traits;
+  OpenAnswers answers;
 
   shadow::ShadowMemory memory;
   StoreBuffers buffers = {memory};

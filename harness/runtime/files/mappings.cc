@@ -34,7 +34,7 @@ bool IsShared(uintptr_t address) {
 void* FailToMap(int error) { return FailWith(error), MAP_FAILED; }
 
 void* MapAnonymous(size_t size, int flags) {
-  void* block = size > kHeap.bytes ? nullptr : AllocateForTarget(WholePages(size), kPageBytes);
+  void* block = size > kHeap.bytes ? nullptr : AllocateZeroedPages(WholePages(size));
   if (block == nullptr) return FailToMap(ENOMEM);
   if ((flags & MAP_SHARED) == 0 || Process::current() == nullptr) return block;
   auto* mapping = static_cast<SharedMapping*>(AllocateVolatile(sizeof(SharedMapping)));

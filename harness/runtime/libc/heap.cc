@@ -34,12 +34,32 @@ void* AllocateOnHost(size_t bytes, size_t alignment) {
              : nullptr;
 }
 
-void* AllocateIn(bool is_persistent, size_t bytes, size_t alignment) {
+enum class Contents : uint8_t { kAny, kZeros };
+
+void* AllocateIn(bool is_persistent, size_t bytes, size_t alignment,
+                 Contents contents = Contents::kAny) {
   Here().budget.Spend(1);
   const uintptr_t block =
       is_persistent ? NewPersistentBlock(bytes, alignment) : NewVolatileBlock(bytes, alignment);
-  if (block == 0) errno = ENOMEM;
+  if (block == 0) return FailWith(ENOMEM), nullptr;
+  // The adapter fills its own blocks, and the packed layout is of a time when all were zeros.
+  const bool is_zeroed = contents == Contents::kZeros ||
+                         Here().threads.running().heap == internal::Heap::kScratch ||
+                         (is_persistent && Here().heap.is_packed());
+  is_zeroed ? Here().fresh_bytes.Zero({block, bytes}) : Here().fresh_bytes.Fill({block, bytes});
   return reinterpret_cast<void*>(block);
+}
+
+void* Allocate(size_t bytes, size_t alignment, Contents contents) {
+  alignment = std::max(alignment, kDefaultAlignment);
+  Process* process = Process::current();
+  if (process == nullptr) {
+    return IsInStaticConstructor()
+               ? reinterpret_cast<void*>(VolatileMemory::AllocateStatic(bytes, alignment))
+               : AllocateOnHost(bytes, alignment);
+  }
+  const bool is_usual = process->threads.running().heap == internal::Heap::kUsual;
+  return AllocateIn(process->options.heap_is_pool && is_usual, bytes, alignment, contents);
 }
 
 void* Malloc(size_t bytes) { return AllocateForTarget(bytes); }
@@ -47,7 +67,8 @@ void* Malloc(size_t bytes) { return AllocateForTarget(bytes); }
 void* Calloc(size_t count, size_t size) {
   size_t bytes = 0;
   if (__builtin_mul_overflow(count, size, &bytes)) return FailWith(ENOMEM), nullptr;
-  return IsOnHost() ? std::calloc(count, size) : AllocateForTarget(bytes);
+  return IsOnHost() ? std::calloc(count, size)
+                    : Allocate(bytes, kDefaultAlignment, Contents::kZeros);
 }
 
 // A block from a library's own malloc may date from before the simulation, and
@@ -142,17 +163,10 @@ void* AlignedNewOrNull(size_t bytes, size_t alignment) {
 }  // namespace
 
 void* AllocateForTarget(size_t bytes, size_t alignment) {
-  alignment = std::max(alignment, kDefaultAlignment);
-  Process* process = Process::current();
-  if (process == nullptr) {
-    return IsInStaticConstructor()
-               ? reinterpret_cast<void*>(VolatileMemory::AllocateStatic(bytes, alignment))
-               : AllocateOnHost(bytes, alignment);
-  }
-  const bool is_usual = process->threads.running().heap == internal::Heap::kUsual;
-  return AllocateIn(process->options.heap_is_pool && is_usual, bytes, alignment);
+  return Allocate(bytes, alignment, Contents::kAny);
 }
 
+void* AllocateZeroedPages(size_t bytes) { return Allocate(bytes, kPageBytes, Contents::kZeros); }
 void* AllocateZeroed(size_t count, size_t size) { return Calloc(count, size); }
 int AllocateInto(void** result, size_t alignment, size_t bytes) {
   return PosixMemalign(result, alignment, bytes);

@@ -8,8 +8,9 @@
 
 namespace crashline::harness {
 
-// The memory is zeroed.
+// As malloc: the scenario says what the bytes are.
 void* AllocateForTarget(size_t bytes, size_t alignment = alignof(max_align_t));
+void* AllocateZeroedPages(size_t bytes);
 // As calloc, posix_memalign, realloc and free.
 void* AllocateZeroed(size_t count, size_t size);
 int AllocateInto(void** result, size_t alignment, size_t bytes);

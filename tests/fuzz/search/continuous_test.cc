@@ -88,7 +88,7 @@ TEST_F(ContinuousTest, WithNoRoomAFindingIsPrintedAndNoFileIsCutOff) {
   EXPECT_EQ(grown.status, 2);
   EXPECT_THAT(grown.out, HasSubstr("cannot write corpus/"));
   EXPECT_THAT(FilesBelow(folder_), testing::IsEmpty());
-  const size_t start = found.out.rfind("crashline-case 2");
+  const size_t start = found.out.rfind("crashline-case 3");
   WriteFile(folder_ / "printed.case",
             found.out.substr(start, found.out.find("\nend\n", start) + 5 - start));
   CrashlineJson({"replay", "printed.case"}, 1);
