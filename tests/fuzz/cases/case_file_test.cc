@@ -40,8 +40,10 @@ era
 end
 )";
 
+// It keeps the rules of its own format.
 std::string InTodaysFormat(const std::string& text) {
-  return Replaced(text, "crashline-case 1", "crashline-case 2");
+  return Replaced(Replaced(text, "crashline-case 1", "crashline-case 3"), "\nprefill",
+                  "\nrules 1\nprefill");
 }
 
 TEST(CaseFileTest, FormatOneOpensWhole) {
@@ -69,15 +71,16 @@ TEST(CaseFileTest, AnEraHasALayoutOnlyIfTheSetUpHas) {
   EXPECT_EQ(FormatCase(*ParseCase(in_both)), in_both);
 }
 
-TEST(CaseFileTest, OnlyACaseThatNeedsFormatThreeIsWrittenInIt) {
-  const std::string usual =
+TEST(CaseFileTest, EachLineOfFormatThreeComesBack) {
+  const std::string third =
       Replaced(InTodaysFormat(kVersion1), "probe deep 4\n",
                "probe deep 4\nwarm-up insert 5 delete 0 of 64 rising small seed 1\n");
-  EXPECT_EQ(FormatCase(*ParseCase(usual)), usual);
-  const std::string third = Replaced(usual, "crashline-case 2", "crashline-case 3");
-  for (const std::string& text : {Replaced(third, "seed 1\n", "seed 1\nregrow insert 9 delete 3\n"),
-                                  Replaced(third, "  pct 5", "  late-starts\n  pct 5"),
-                                  Replaced(third, "  pct 5", "  window 5")})
+  for (const std::string& text :
+       {Replaced(third, "seed 1\n", "seed 1\nregrow insert 9 delete 3\n"),
+        Replaced(third, "  pct 5", "  late-starts\n  pct 5"),
+        Replaced(third, "  pct 5", "  window 5"), Replaced(third, "rules 1\n", ""),
+        Replaced(third, "seed 1\n", "seed 1\nanswers 7\n"),
+        Replaced(third, "seed 1\n", "seed 1\nanswers 2 plain fresh-bytes listing-order\n")})
     EXPECT_EQ(FormatCase(*ParseCase(text)), text);
 }
 

@@ -29,7 +29,7 @@ TEST_F(DifferentialTest, EachScenePrintsWhatItDoesNatively) {
   for (size_t number = 1; number <= names.size(); ++number) {
     SCOPED_TRACE(absl::StrCat("scene ", number, ", ", names[number - 1]));
     WriteFile(folder_ / "scene.case",
-              absl::StrCat("crashline-case 1\ntarget stage\nprobe look 0\nera\nthread 0: insert(",
+              absl::StrCat("crashline-case 3\ntarget stage\nprobe look 0\nera\nthread 0: insert(",
                            number, ")\nend\n"));
     const Ran native =
         RunIn(absl::StrCat("native", number), {TestProgram("scenes_native"), absl::StrCat(number)});

@@ -39,6 +39,28 @@ TEST_F(HeapTest, ACaseWithoutALayoutKeepsBlocksPacked) {
   Json({TestProgram("targets-O2"), "replay", "spread.case"}, 1);
 }
 
+TEST_F(HeapTest, AReportSaysIfItNeedsBytesThatAreNotZeros) {
+  for (const char* command : {"fuzz", "explore"}) {
+    const Ran needs = Run({TestProgram("targets-O2"), command, "heap/fresh/broken"});
+    EXPECT_EQ(needs.status, 1);
+    EXPECT_THAT(needs.out, ContainsRegex("Needs: .*ZeroedHeap"));
+  }
+  // This one also uses malloc, and fails whatever that gives.
+  const auto plain = Json({TestProgram("targets-O2"), "fuzz", "heap/delete/broken"}, 1);
+  EXPECT_THAT(ReadFile(folder_ / plain["case"].get<std::string>()), HasSubstr("plain fresh-bytes"));
+  EXPECT_THAT(Run({TestProgram("targets-O2"), "replay", plain["case"]}).out,
+              testing::Not(HasSubstr("Needs:")));
+}
+
+TEST_F(HeapTest, AnOlderCaseKeepsItsZeroedHeap) {
+  const std::string text =
+      "crashline-case 2\ntarget heap/fresh/broken\nlayout 1\nera\nthread 0: insert(1)\nend\n";
+  WriteFile(folder_ / "old.case", text);
+  WriteFile(folder_ / "new.case", Replaced(text, "case 2", "case 3"));
+  Json({TestProgram("targets-O2"), "replay", "old.case"}, 0);
+  Json({TestProgram("targets-O2"), "replay", "new.case"}, 1);
+}
+
 TEST_F(HeapTest, ASiteThatNeverFlushesThePoolIsNamed) {
   for (const char* command : {"fuzz", "explore"}) {
     const Ran ran = Run({TestProgram("faults"), command, "heap-neighbours", "--json"});

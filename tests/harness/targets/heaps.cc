@@ -60,6 +60,41 @@ struct StraddlingInCreate : Plainly {
 };
 HEAP_TWINS("straddles-in-create", StraddlingInCreate);
 
+// The broken twin leaves a null link to the allocator. A block that a recovery gets may lie where
+// one did that came after the crash, and must still be zeroed if it is from calloc.
+template <bool kBroken>
+struct Fresh : Plainly {
+  static void Start(Slot* /*slots*/, bool /*is_recovery*/) {
+    Word* zeroed = NewWords(32);
+    for (int index = 0; index < 32; ++index) Require(zeroed[index] == 0);
+  }
+  static bool Get(const Slot& slot) {
+    Word* block = BlockOf(slot);
+    while (block != nullptr && block[1] != 0) block = reinterpret_cast<Word*>(block[1]);
+    return block != nullptr && block[0] != 0;
+  }
+  static void Set(Slot& slot, uint64_t value) {
+    auto* block = static_cast<Word*>(std::malloc(2 * sizeof(Word)));
+    block[0] = value;
+    if (!kBroken) block[1] = 0;
+    Flush(block);
+    Publish(slot, block);
+  }
+};
+HEAP_TWINS("fresh", Fresh);
+CRASHLINE_TARGET("heap/zeroed", Slots<Fresh<true>>, crashline::SetSpec,
+                 crashline::Options().HeapIsPool().ZeroedHeap());
+
+// A volatile block is no different.
+template <bool kBroken>
+struct FreshInRecovery : Plainly {
+  static void Start(Slot* /*slots*/, bool is_recovery) {
+    Word* block = kBroken ? static_cast<Word*>(std::malloc(4096)) : NewWords(512);
+    Require(!is_recovery || block[511] == 0);
+  }
+};
+TWINS_WITH("heap/fresh-volatile", FreshInRecovery, PoolSize(1 << 20), PoolSize(1 << 20));
+
 // Each value is a new block. The broken twin frees the old one while a crash can bring it back.
 template <typename Heap, bool kBroken>
 struct Replacing : Plainly {
