@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 #include "fuzz/cases/status_macros.h"
@@ -43,6 +44,7 @@ struct Repair {
   bool is_fence = false;      // Else a flush or sync of what was accessed.
   Places folders_after = {};  // A sync of the folders that these calls use.
   Places announced_stores = {};
+  bool is_of_new_folder = false;  // To sync that folder itself is the common mistake.
 };
 
 void Apply(const Repair& repair, harness::Settings& settings) {
@@ -67,9 +69,10 @@ std::string DescribeSyncs(const Repair& repair) {
   const auto part = [](absl::string_view what, const Places& places) {
     return places.empty() ? "" : absl::StrCat(what, " after ", ListLines(places));
   };
-  return absl::StrCat("fsync ", part("the file", repair.after),
-                      repair.after.empty() || repair.folders_after.empty() ? "" : ", and ",
-                      part("the folder", repair.folders_after));
+  return absl::StrCat(
+      "fsync ", part("the file", repair.after),
+      repair.after.empty() || repair.folders_after.empty() ? "" : ", and ",
+      part(repair.is_of_new_folder ? "the parent folder" : "the folder", repair.folders_after));
 }
 
 struct Guess {
@@ -201,7 +204,9 @@ class Guesses {
       return lost.is_of_names() ? Repair{.folders_after = {place}} : Repair{{place}};
     };
     if (lost.is_file_call()) {
-      add(after(lost.piece.place));
+      Repair repair = after(lost.piece.place);
+      repair.is_of_new_folder = absl::StartsWith(lost.text, "makes the folder ");
+      add(repair);
     } else {
       AddRepair({{lost.piece.place}},
                 absl::StrCat("msync what ", Where(lost.piece.place), " stores, right after it"));
@@ -327,6 +332,12 @@ absl::StatusOr<CallSearch> Try(const Guess& guess, const harness::Scenario& scen
                          std::max(kRandomRunsPerGuess / cost, kRandomRunsPerGuess / 10));
 }
 
+// Whether the crash kept the size that a write had reached at a page, and lost its next one.
+bool CutsWriteShort(const StoreFate& lost) {
+  return absl::StartsWith(lost.text, "extends ") && lost.piece.shares_call &&
+         lost.piece.before != 0 && lost.piece.before % shadow::kFilePageBytes == 0;
+}
+
 }  // namespace
 
 void AddAdvice(Diagnosis& diagnosis, double seconds) {
@@ -363,6 +374,12 @@ void AddAdvice(Diagnosis& diagnosis, double seconds) {
     break;
   }
   if (!diagnosis.advice.empty() || diagnosis.is_advice_cut_short || guesses.all().empty()) return;
+  if (diagnosis.culprit && CutsWriteShort(diagnosis.culprit->store)) {
+    diagnosis.why_no_advice =
+        "a crash can end a file at any page within one write, and no sync prevents that, so "
+        "recovery must allow for a last record that is cut short";
+    return;
+  }
   diagnosis.why_no_advice = absl::StrCat(
       "these calls still fail with ",
       guesses.all().size() == 1 ? "the one change"

@@ -37,6 +37,8 @@ class Changes {
   // Null if no crash will follow.
   PersistLog* log() const { return log_; }
   void set_log(PersistLog* log) { log_ = log; }
+  bool is_setting_up() const { return is_setting_up_; }
+  void set_setting_up(bool is_setting_up) { is_setting_up_ = is_setting_up; }
 
   template <typename T>
   const T& Read(const T& field) const {
@@ -76,6 +78,7 @@ class Changes {
   const Storage& storage_;
   Witness& witness_;
   PersistLog* log_ = nullptr;
+  bool is_setting_up_ = false;
   std::vector<Piece> staged_;
   std::vector<Piece> ledger_;
 };

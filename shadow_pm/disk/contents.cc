@@ -29,8 +29,42 @@ absl::string_view Contents::Read(Node file, uint64_t offset, uint64_t most) cons
   return {reinterpret_cast<const char*>(begin), most};
 }
 
+bool Contents::IsHole(Node file, uint64_t page) const {
+  return Read(file, page, kFilePageBytes).find_first_not_of('\0') == absl::string_view::npos;
+}
+
+uint64_t Contents::FindHole(Node file, uint64_t offset) const {
+  const uint64_t size = SizeOf(file);
+  uint64_t page = offset / kFilePageBytes * kFilePageBytes;
+  while (page < size && !IsHole(file, page)) page += kFilePageBytes;
+  return std::min(std::max(page, offset), size);
+}
+
+uint64_t Contents::FindData(Node file, uint64_t offset) const {
+  const uintptr_t data = changes_.layout().DataOf(file);
+  const uint64_t size = SizeOf(file);
+  for (auto page = used_pages_.lower_bound(data + offset / kFilePageBytes * kFilePageBytes);
+       page != used_pages_.end() && *page < data + size; ++page) {
+    if (!IsHole(file, *page - data)) return std::max(*page - data, offset);
+  }
+  return size;
+}
+
+// Linux sets the size for each page that it copies, and a crash may keep any of those sizes.
 void Contents::Write(Node file, uint64_t offset, absl::string_view bytes, absl::string_view name) {
-  if (bytes.empty()) return;
+  const bool goes_by_page = changes_.log() != nullptr && !changes_.storage().has_old_rules;
+  while (!bytes.empty()) {
+    const absl::string_view part =
+        goes_by_page ? bytes.substr(0, WholePages(std::max(offset, SizeField(file)) + 1) - offset)
+                     : bytes;
+    WritePart(file, offset, part, name);
+    offset += part.size();
+    bytes.remove_prefix(part.size());
+  }
+}
+
+void Contents::WritePart(Node file, uint64_t offset, absl::string_view bytes,
+                         absl::string_view name) {
   CRASHLINE_ASSERT(FileLayout::IsFile(file) &&
                    offset + bytes.size() <= FileLayout::CapacityOf(file));
   if (offset + bytes.size() > SizeOf(file)) Resize(file, offset + bytes.size(), name);

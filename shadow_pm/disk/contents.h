@@ -17,6 +17,10 @@ class Contents {
   uint64_t SizeOf(Node file) const { return changes_.Read(SizeField(file)); }
   // At most `most` bytes. They last until the next change.
   absl::string_view Read(Node file, uint64_t offset, uint64_t most) const;
+  // The first offset from `offset` on that lies in a hole, or that does not; else the size. A hole
+  // is a page of zeros.
+  uint64_t FindHole(Node file, uint64_t offset) const;
+  uint64_t FindData(Node file, uint64_t offset) const;
   // The file must have room; see FileLayout::CapacityOf.
   void Write(Node file, uint64_t offset, absl::string_view bytes, absl::string_view name);
   void Resize(Node file, uint64_t size, absl::string_view name);
@@ -39,6 +43,8 @@ class Contents {
 
  private:
   const uint64_t& SizeField(Node file) const { return changes_.table().inodes[file].size; }
+  void WritePart(Node file, uint64_t offset, absl::string_view bytes, absl::string_view name);
+  bool IsHole(Node file, uint64_t page) const;
   std::optional<Prefix> SetSize(Node file, uint64_t size, std::string text);
   // Stages each cell's part of a range, and calls `commit` if that changes it.
   void StageByCell(uintptr_t begin, uintptr_t end, const char* bytes,

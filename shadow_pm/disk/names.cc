@@ -2,6 +2,8 @@
 
 #include <sys/stat.h>
 
+#include <algorithm>
+
 #include "base/assertions.h"
 
 namespace crashline::shadow {
@@ -152,9 +154,17 @@ bool Names::IsFolder(Node node) const {
   return node - 1 < FileLayout::kMaxNodes - 1 && S_ISDIR(InodeOf(node).mode);
 }
 
+// A crash may leave the folder under any name that it has had.
+void Names::AddMakingsOfPath(Node folder, Lines& lines) const {
+  const uintptr_t making = AddressIn(&InodeOf(folder).making);
+  if (std::ranges::count(lines, making) != 0) return;
+  lines.push_back(making);
+  for (const Alias* alias = InodeOf(folder).aliases; alias != nullptr; alias = alias->next)
+    AddMakingsOfPath(alias->entry->folder, lines);
+}
+
 void Names::Create(Name name, Node node, std::string text) {
-  Change({{name, node}}, kNoNode, {},
-         IsFolder(node) ? Lines{AddressIn(&InodeOf(node).making)} : Lines(), std::move(text));
+  Change({{name, node}}, kNoNode, {}, {AddressIn(&InodeOf(node).making)}, std::move(text));
 }
 
 void Names::Link(Name from, Name to, Node node, std::string text) {
@@ -170,13 +180,24 @@ void Names::Rename(Name from, Name to, Node node, Node replaced, bool exchanges,
   // Out of order, two moves could leave folders inside each other.
   Lines moves;
   if (IsFolder(node) || IsFolder(replaced))
-    moves.push_back(AddressIn(&changes_.table().folder_moves));
+    moves.push_back(AddressIn(&changes_.table().ordered_changes));
+  // What has a durable name must not vanish by a move into a folder that the crash takes.
+  Lines needed = moves;
+  const auto keep_reachable = [&](Node moved, Node folder) {
+    if (changes_.log() != nullptr && !changes_.log()->IsDirty(AddressIn(&InodeOf(moved).making)))
+      AddMakingsOfPath(folder, needed);
+  };
+  if (from.folder != to.folder && !changes_.storage().has_old_rules) {
+    keep_reachable(node, to.folder);
+    if (exchanges) keep_reachable(replaced, from.folder);
+  }
   Change({{from, exchanges ? replaced : kRemoved}, {to, node}}, exchanges ? kNoNode : replaced,
-         moves, moves, std::move(text));
+         std::move(needed), std::move(moves), std::move(text));
 }
 
 void Names::Change(std::initializer_list<Binding> bindings, Node displaced, Lines needed,
                    Lines linked, std::string text) {
+  const Storage& storage = changes_.storage();
   const auto link_file = [&](Node node) {
     if (FileLayout::IsFile(node)) linked.push_back(AddressIn(&InodeOf(node).renamings));
   };
@@ -188,17 +209,23 @@ void Names::Change(std::initializer_list<Binding> bindings, Node displaced, Line
     const Entry& entry = EntryFor(name.folder, name.text);
     if (node != kRemoved) AddAlias(node, entry);
     changes_.Stage(AddressIn(&entry.node), &node, sizeof(node));
-    needed.insert(needed.end(), {AddressIn(&entry), AddressIn(&InodeOf(name.folder).making)});
+    needed.push_back(AddressIn(&entry));
+    if (storage.has_old_rules) needed.push_back(AddressIn(&InodeOf(name.folder).making));
     linked.insert(linked.end(), {AddressIn(&entry), AddressIn(&InodeOf(name.folder).renamings)});
     link_file(node);
   }
   PersistLog* log = changes_.log();
-  if (log == nullptr || !changes_.storage().names_need_sync)
+  if (log == nullptr || !storage.names_need_sync ||
+      (storage.keeps_names_of_set_up && changes_.is_setting_up()))
     return changes_.CommitDurably(changes_.layout().durable_cell, std::move(text));
 
   const std::optional<Prefix> change =
       changes_.Commit(log->NewLineAfter(changes_.layout().name_changes), std::move(text));
   if (!change) return;
+  if (storage.names_persist_in_order) {
+    needed = {AddressIn(&changes_.table().ordered_changes)};
+    linked.push_back(needed[0]);
+  }
   const auto need = [&](CellId cell) {
     log->AddTie({PersistLog::Tie::kNeeds, *change, {cell, 1}});
   };
@@ -213,21 +240,50 @@ void Names::Change(std::initializer_list<Binding> bindings, Node displaced, Line
   for (const uintptr_t line : linked) log->Link(change->cell, line);
 }
 
-bool Names::Sync(Node folder) {
+Names::Lines Names::LinesSyncedWith(Node node) const {
+  const Inode& inode = InodeOf(node);
+  if (!changes_.storage().sync_keeps_own_name)
+    return IsFolder(node) ? Lines{AddressIn(&inode.renamings)} : Lines();
+  Lines lines = {AddressIn(&inode.renamings)};
+  for (const Alias* alias = inode.aliases; alias != nullptr; alias = alias->next) {
+    if (alias->entry->node == node) lines.push_back(AddressIn(alias->entry));
+  }
+  return lines;
+}
+
+bool Names::NeedsSync(Node node) const {
+  const PersistLog* log = changes_.log();
+  return log != nullptr && std::ranges::any_of(LinesSyncedWith(node), [log](uintptr_t line) {
+           return log->IsDirty(line);
+         });
+}
+
+bool Names::Sync(Node node) { return SyncLines(LinesSyncedWith(node)); }
+
+bool Names::has_unsynced_ordered() const {
+  return changes_.log() != nullptr &&
+         changes_.log()->IsDirty(AddressIn(&changes_.table().ordered_changes));
+}
+
+bool Names::SyncOrdered() { return SyncLines({AddressIn(&changes_.table().ordered_changes)}); }
+
+bool Names::SyncLines(const Lines& lines) {
   PersistLog* log = changes_.log();
   if (log == nullptr) return false;
   const size_t events = log->events().size();
-  const uintptr_t first_line = AddressIn(&InodeOf(kNoNode).renamings);
-  for (const CellId cell : log->LinkedTo(AddressIn(&InodeOf(folder).renamings))) {
-    if (log->cells()[cell].durable != 0) continue;
-    log->WriteBackCell(cell);
-    // What no crash can show any more would only multiply the images.
-    log->ForEachLine(cell, [&](uintptr_t line) {
-      const uint64_t file = (line - first_line) / sizeof(Inode);
-      if (file <= FileLayout::kMaxFiles && line == AddressIn(&InodeOf(file).renamings) &&
-          IsGone(file))
-        contents_.Sync(file);
-    });
+  // What no crash can show any more would only multiply the images.
+  const auto sync_if_gone = [&](uintptr_t line) {
+    const uint64_t file = (line - AddressIn(&InodeOf(kNoNode).renamings)) / sizeof(Inode);
+    if (file <= FileLayout::kMaxFiles && line == AddressIn(&InodeOf(file).renamings) &&
+        IsGone(file))
+      contents_.Sync(file);
+  };
+  for (const uintptr_t line : lines) {
+    for (const CellId cell : log->LinkedTo(line)) {
+      if (log->cells()[cell].durable != 0) continue;
+      log->WriteBackCell(cell);
+      log->ForEachLine(cell, sync_if_gone);
+    }
   }
   return log->events().size() != events;
 }

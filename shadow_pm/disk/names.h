@@ -45,8 +45,14 @@ class Names {
   // If `exchanges`, what `to` named gets the name `from`.
   void Rename(Name from, Name to, Node node, Node replaced, bool exchanges, std::string text);
 
-  // Makes the folder's changes durable, and those that they need. Returns false if they were.
-  bool Sync(Node folder);
+  // Makes the changes that a sync of this file or folder covers durable, and those that they need.
+  // Returns false if they were.
+  bool Sync(Node node);
+  // Whether that has any work.
+  bool NeedsSync(Node node) const;
+  // The same two, for the changes that keep their order among each other.
+  bool SyncOrdered();
+  bool has_unsynced_ordered() const;
 
  private:
   struct Binding {
@@ -64,6 +70,9 @@ class Names {
   bool IsGone(Node file) const;
   Node FindGoneFile(Node tries, absl::FunctionRef<bool(Node)> is_open);
   bool IsFolder(Node node) const;
+  void AddMakingsOfPath(Node folder, Lines& lines) const;
+  Lines LinesSyncedWith(Node node) const;
+  bool SyncLines(const Lines& lines);
   // The change needs the last one on each `needed` line, and is linked to the `linked` ones.
   void Change(std::initializer_list<Binding> bindings, Node displaced, Lines needed, Lines linked,
               std::string text);

@@ -19,16 +19,25 @@ absl::StatusOr<const Storage*> FindStorage(absl::string_view name) {
 }
 
 PageCache Storage::CacheOver(const FileLayout& layout) const {
+  const PageCache::Range names = {layout.name_changes, FileLayout::kChangesBytes};
   if (!data_needs_sync()) {
-    // With no page cache, the log lets a fence write back every change.
-    CRASHLINE_ASSERT(!sizes_need_sync && !names_need_sync);
-    return {};
+    // With no page cache, the log lets a fence write back a size.
+    CRASHLINE_ASSERT(!sizes_need_sync);
+    return {.names = names};
   }
   CRASHLINE_ASSERT(std::has_single_bit(sector_bytes));
   CRASHLINE_ASSERT(sector_bytes >= kLineBytes && sector_bytes <= kFilePageBytes);
   return {sector_bytes,
           {{layout.large_files, FileLayout::kLargeAreaBytes},
-           {layout.small_files, FileLayout::kSmallAreaBytes}}};
+           {layout.small_files, FileLayout::kSmallAreaBytes}},
+          names};
+}
+
+Storage Storage::WithOldRules() const {
+  Storage old = *this;
+  old.names_need_sync = names_need_sync && data_needs_sync();
+  old.has_old_rules = true;
+  return old;
 }
 
 }  // namespace crashline::shadow

@@ -23,6 +23,8 @@ struct Storage {
   }
   // What a log must know of the files.
   PageCache CacheOver(const FileLayout& layout) const;
+  // The profile under which cases of formats 1 and 2 were recorded.
+  Storage WithOldRules() const;
 
   absl::string_view name;
   // The unit in which a crash keeps or loses a file's bytes: a power of two from a cache line to
@@ -30,12 +32,20 @@ struct Storage {
   size_t sector_bytes;
   // Whether a crash may lose a new size until the file is synced. It needs a page cache.
   bool sizes_need_sync;
-  // Whether a crash may lose a change of names until a folder that it changes is synced. It needs
-  // a page cache too.
+  // Whether a crash may lose a change of names until a folder that it changes is synced.
   bool names_need_sync;
+  // Whether a change of names that survives keeps all earlier ones, as in a journal.
+  bool names_persist_in_order;
+  // Whether to sync a file or folder, or to map a file, also makes its own name durable.
+  bool sync_keeps_own_name;
+  // Whether the names that the set-up changes are durable at once.
+  bool keeps_names_of_set_up;
   // Whether a missing folder of an absolute path is made when a file needs it. Programs name their
   // pool by a path such as /mnt/pmem/pool, and most machines that test them have no such mount.
   bool implies_mount_points;
+  // Under these a write is one step, a synced one syncs all its file, a change within a folder
+  // keeps that folder's name, times change only when they are set, and fewer arguments are errors.
+  bool has_old_rules = false;
 };
 
 // The default comes first.

@@ -33,14 +33,17 @@ struct Inode {
   alignas(kLineBytes) uint64_t size;
 
   alignas(kLineBytes) uint32_t mode;
-  uint32_t origin;  // What it stands in for, in a file system underneath; or 0.
-  int64_t modified;
+  uint32_t origin;       // What it stands in for, in a file system underneath; or 0.
+  int64_t modified;      // All times are in nanoseconds since 1970.
   const Entry* entries;  // Of a folder.
   const Alias* aliases;
   const char* target;  // Of a symbolic link.
+  int64_t accessed;
+  int64_t changed;
+  uint64_t device;
 
   // These lines hold nothing; changes of names are linked to them in the log. To the first go those
-  // within a folder or of a file, and to the second the one that made a folder.
+  // within a folder or of a file, and to the second the one that made the node.
   alignas(kLineBytes) char renamings;
   alignas(kLineBytes) char making;
 };
@@ -53,7 +56,8 @@ struct Table {
   Node others_made;
   Node last_reused;
   uint64_t arena_used;
-  alignas(kLineBytes) char folder_moves;  // As Inode::renamings.
+  alignas(
+      kLineBytes) char ordered_changes;  // As Inode::renamings, for those that keep their order.
   alignas(kLineBytes) const Entry* buckets[kBuckets];
   Inode inodes[FileLayout::kMaxNodes];
   alignas(kLineBytes) char arena[kArenaBytes];

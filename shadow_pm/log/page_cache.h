@@ -18,9 +18,11 @@ struct PageCache {
     return exists() && (address - ranges[0].begin < ranges[0].bytes ||
                         address - ranges[1].begin < ranges[1].bytes);
   }
+  bool IsChangeOfNames(uintptr_t cell) const { return cell - names.begin < names.bytes; }
 
   size_t sector_bytes = 0;
   Range ranges[2] = {};
+  Range names = {};  // The cells of changes of names. They wait for a sync even with no cache.
 };
 
 }  // namespace crashline::shadow

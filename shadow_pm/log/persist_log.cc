@@ -25,7 +25,7 @@ void PersistLog::Clear() {
   deadlines_.clear();
   first_pending_ = fenced_events_ = order_hash_ = 0;
   if (!notes_.empty()) notes_.clear();
-  if (!page_cache_.exists()) return;
+  if (!page_cache_.exists() && new_lines_ == 0) return;
   ties_.clear();
   linked_to_.clear();
   lines_of_.clear();
@@ -174,7 +174,7 @@ Prefix PersistLog::AppendChange(uintptr_t cell, absl::Span<const Piece> pieces, 
     stores_.back().continues = &piece != &pieces.back();
   }
   AddStore(id, stores_.size() - pieces.size());
-  if (visible_means_durable_ && !page_cache_.exists()) WriteBackCell(id);
+  if (visible_means_durable_ && !AwaitsSync(id)) WriteBackCell(id);
   return AllOf(id);
 }
 
@@ -242,13 +242,17 @@ void PersistLog::WriteBackAll() {
   FenceAll(&PersistLog::WriteBack);
 }
 
+// Under a page cache, a size waits for a sync too.
+bool PersistLog::AwaitsSync(CellId cell) const {
+  const uintptr_t address = cells_[cell].address;
+  return page_cache_.IsChangeOfNames(address) ||
+         (page_cache_.exists() && (page_cache_.Holds(address) || store(cell, 0).begins_change));
+}
+
 void PersistLog::FenceAll(void (PersistLog::*cover)(Prefix)) {
   for (; fenced_events_ < events_.size(); ++fenced_events_) {
     const CellId cell = events_[fenced_events_].prefix.cell;
-    // Under a page cache, a size or a change of names waits for a sync too.
-    const bool needs_sync = page_cache_.exists() && (page_cache_.Holds(cells_[cell].address) ||
-                                                     store(cell, 0).begins_change);
-    if (!events_[fenced_events_].is_write_back && !needs_sync) (this->*cover)(AllOf(cell));
+    if (!events_[fenced_events_].is_write_back && !AwaitsSync(cell)) (this->*cover)(AllOf(cell));
   }
 }
 

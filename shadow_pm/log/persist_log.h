@@ -213,6 +213,7 @@ class PersistLog {
   bool CarryPrefix(const PersistLog& earlier, Prefix& prefix);
   void CarryInOrder(const PersistLog& earlier);
   void WriteBackOrderedBefore(size_t store);
+  bool AwaitsSync(CellId cell) const;
   void FenceAll(void (PersistLog::*cover)(Prefix));
   // The store's pieces must be the last in stores(), from the index `first` on.
   void AddStore(CellId id, uint32_t first);

@@ -55,6 +55,13 @@ class Caller {
   virtual std::optional<Inherited> Inherit(int /*descriptor*/) { return std::nullopt; }
   // Takes what is written to a standard output.
   virtual void Print(absl::string_view /*bytes*/) {}
+  // The wall clock, in nanoseconds since 1970.
+  virtual int64_t Now() const { return 0; }
+  // Whether other threads may run in the middle of this call. If so, the second lets them.
+  virtual bool CanPause() const { return false; }
+  virtual void Pause() {}
+  // Whether the program may see the bytes of files without a call.
+  virtual bool maps_files() const { return false; }
   // The number of crashes so far.
   virtual uint64_t era() const { return 0; }
   // Whether changes should be described in words, for a report.

@@ -111,7 +111,10 @@ Result OpenNode::Apply(Kernel& kernel) const {
     if ((how & O_ACCMODE) == O_RDONLY) return Failure(EINVAL);
     const Found folder = Lookup(kernel, path, {.creates = true, .creates_within = true});
     const Result opened = OpenExisting(kernel, folder, O_DIRECTORY);
-    return opened.ok() ? Success(NewFile(kernel, mode)) : opened;
+    if (!opened.ok()) return opened;
+    const Node nameless = NewFile(kernel, mode);
+    kernel.tree().NoteMade(nameless, folder.node);
+    return Success(nameless);
   }
   const bool creates = (how & O_CREAT) != 0;
   const bool is_exclusive = creates && (how & O_EXCL) != 0;

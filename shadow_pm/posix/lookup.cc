@@ -104,6 +104,7 @@ Node WorkingFolder(Kernel& kernel) {
 }
 
 void AddName(Tree& tree, const Found& found, Node node) {
+  tree.NoteMade(node, found.folder);
   tree.names().Create(
       found.OwnName(tree), node,
       Sentence(S_ISDIR(tree.ModeOf(node)) ? "makes the folder " : "creates ", found.Word(tree)));

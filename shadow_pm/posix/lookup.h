@@ -15,8 +15,12 @@ struct Found {
   int ErrorIfAbsent(Tree& tree) const;
   // Returns the error of a call that would make the node, or 0.
   int ErrorIfPresent(Tree& tree, bool makes_folder) const;
-  // The name in a folder that can be changed.
-  shadow::Names::Name OwnName(Tree& tree) const { return {tree.Own(folder), name}; }
+  // The name, for a call that is about to change it. This sets its folder's time.
+  shadow::Names::Name OwnName(Tree& tree) const {
+    const Node own = tree.Own(folder);
+    tree.NoteModified(own);
+    return {own, name};
+  }
   std::string Word(Tree& tree) const { return tree.WordFor(folder, name); }
 
   int error = 0;  // An error on the way to the last name.

@@ -161,8 +161,7 @@ Result List::Apply(Kernel& kernel) const {
   if (const Node parent = tree.ParentOf(folder); parent != kNoNode)
     children.insert({{".", folder}, {"..", parent}});
   for (const auto& [name, node] : children)
-    entries->push_back(
-        {name, IsReal(node) ? tree.real().At(node).status.st_ino : node, tree.ModeOf(node)});
+    entries->push_back({name, tree.NumberOf(node), tree.ModeOf(node)});
   return Success();
 }
 

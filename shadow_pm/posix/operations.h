@@ -7,11 +7,13 @@
 #include <sys/stat.h>
 #include <sys/uio.h>
 
+#include <array>
 #include <string>
 #include <variant>
 #include <vector>
 
 #include "absl/strings/string_view.h"
+#include "absl/types/span.h"
 #include "shadow_pm/posix/caller.h"
 #include "shadow_pm/posix/result.h"
 
@@ -96,6 +98,7 @@ struct Read {
   const iovec* vectors;
   int count;
   off_t at = kOwnOffset;
+  int flags = 0;
 };
 
 // Gives the bytes that a read would, and leaves the offset. They last until the next operation.
@@ -113,9 +116,11 @@ struct Write {
   absl::string_view bytes;
   off_t at = kOwnOffset;
   int flags = 0;
+  absl::Span<const iovec> parts = {};  // Where the bytes came from, if they were joined.
+  bool may_pause = false;  // Other threads may run before it ends, as its caller holds no lock.
 };
 
-// copy_file_range
+// copy_file_range, or sendfile.
 struct CopyRange {
   Result Apply(Kernel& kernel) const;
   int from;
@@ -124,6 +129,7 @@ struct CopyRange {
   off_t* to_at;
   size_t size;
   unsigned flags;
+  bool is_sendfile = false;
 };
 
 // lseek
@@ -289,11 +295,11 @@ struct SetMode {
   mode_t mode;
 };
 
-// utimensat. With no seconds, the time stays.
+// utimensat
 struct SetTime {
   Result Apply(Kernel& kernel) const;
   Subject subject;
-  const time_t* seconds;
+  std::array<timespec, 2> times;  // Of the last access, and of the last modification.
 };
 
 // umask

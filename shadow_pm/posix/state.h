@@ -31,6 +31,21 @@ struct FileLock {
   uint64_t end;
 };
 
+// What readers do not see yet of a write that is still being copied; see write_under_way.h.
+struct WriteUnderWay {
+  static constexpr size_t kMostHiddenBytes = 512;
+
+  const void* writer;           // It is null if no write is under way.
+  const Opening* holds_offset;  // The opening whose offset the write moves, if any.
+  uint64_t node;
+  uint64_t copied_to;  // The offset that the copy has reached.
+  uint64_t old_size;
+  // The file held `old_bytes` between these offsets.
+  uint64_t old_begin;
+  uint64_t old_end;
+  char old_bytes[kMostHiddenBytes];
+};
+
 // It is all zeros when an era begins, and is changed only by Caller::Put.
 struct State {
   // New descriptors lie above those that may be inherited.
@@ -60,6 +75,7 @@ struct State {
   FileLock locks[kMaxLocks];
   uint32_t uses[shadow::FileLayout::kMaxFiles + 1];  // By file: its openings and mappings.
   Descriptor descriptors[kMaxDescriptors];
+  WriteUnderWay write;
 };
 
 }  // namespace crashline::posix

@@ -1,5 +1,5 @@
-// What is known about a node besides its contents. Owners and permissions are not enforced, and a
-// file's time changes only when it is set.
+// What is known about a node besides its contents. Owners and permissions are not enforced, and
+// a read sets no time, as under noatime.
 
 #include <unistd.h>
 
@@ -8,14 +8,32 @@
 
 #include "shadow_pm/posix/descriptors.h"
 #include "shadow_pm/posix/lookup.h"
+#include "shadow_pm/posix/write_under_way.h"
 
 namespace crashline::posix {
 namespace {
 
-// No real device has this number, so no real node is taken for a simulated one.
-constexpr dev_t kSimulatedDevice = 0xc1a5;
+timespec TimespecOf(int64_t nanoseconds) {
+  const int64_t fraction =
+      (nanoseconds % kNanosecondsPerSecond + kNanosecondsPerSecond) % kNanosecondsPerSecond;
+  return {(nanoseconds - fraction) / kNanosecondsPerSecond, fraction};
+}
 
-struct stat StatusOf(Tree& tree, Node node) {
+// A folder is also named by its own ".", and by the ".." of each folder within it.
+nlink_t CountLinks(Tree& tree, Node own) {
+  nlink_t links = 0;
+  tree.names().ForEachName(own, [&](const shadow::Entry& /*name*/) { ++links; });
+  if (links == 0 || !S_ISDIR(tree.ModeOf(own))) return links;
+  if (!tree.storage().has_old_rules) {
+    tree.names().ForEachEntry(own, [&](const shadow::Entry& entry) {
+      if (entry.node != shadow::kRemoved && S_ISDIR(tree.ModeOf(entry.node))) ++links;
+    });
+  }
+  return links + 1;
+}
+
+struct stat StatusOf(Kernel& kernel, Node node) {
+  Tree& tree = kernel.tree();
   const Node own = tree.SimulatedFor(node);
   struct stat status = {};
   if (IsReal(node)) status = tree.real().At(node).status;
@@ -23,16 +41,20 @@ struct stat StatusOf(Tree& tree, Node node) {
   if (!IsReal(node)) {
     static const auto kOwner = std::pair(geteuid(), getegid());
     std::tie(status.st_uid, status.st_gid) = kOwner;
-    status.st_dev = kSimulatedDevice;
-    status.st_ino = node;
-    tree.names().ForEachName(node, [&](const shadow::Entry& /*name*/) { ++status.st_nlink; });
-    if (S_ISDIR(tree.ModeOf(node))) status.st_nlink *= 2;
+    status.st_dev = tree.FileSystemOf(node);
+    status.st_ino = tree.NumberOf(node);
+    status.st_nlink = CountLinks(tree, node);
   }
   status.st_mode = tree.ModeOf(node);
-  status.st_size = static_cast<off_t>(tree.SizeOf(node));
+  status.st_size = static_cast<off_t>(VisibleSizeOf(kernel, node));
   status.st_blksize = shadow::kFilePageBytes;
   status.st_blocks = static_cast<blkcnt_t>(shadow::WholePages(status.st_size) / S_BLKSIZE);
-  status.st_atim = status.st_ctim = status.st_mtim = {tree.names().InodeOf(own).modified, 0};
+  const shadow::Inode& inode = tree.names().InodeOf(own);
+  status.st_atim = status.st_ctim = status.st_mtim = TimespecOf(inode.modified);
+  if (tree.storage().has_old_rules) return status;
+  tree.changes().Read(inode.modified);
+  status.st_atim = TimespecOf(tree.changes().Read(inode.accessed));
+  status.st_ctim = TimespecOf(tree.changes().Read(inode.changed));
   return status;
 }
 
@@ -55,7 +77,7 @@ Result Find::Apply(Kernel& kernel) const {
 Result Stat::Apply(Kernel& kernel) const {
   const Result node = Find{subject}.Apply(kernel);
   if (!node.ok()) return node;
-  *status = StatusOf(kernel.tree(), node.value);
+  *status = StatusOf(kernel, node.value);
   return Success();
 }
 
@@ -81,9 +103,19 @@ Result SetTime::Apply(Kernel& kernel) const {
   const Result node = Find{subject}.Apply(kernel);
   if (!node.ok()) return node;
   Tree& tree = kernel.tree();
-  if (seconds != nullptr)
-    tree.changes().Book(tree.names().InodeOf(tree.Own(node.value)).modified,
-                        kernel.caller().ValueAt(seconds));
+  const auto set = [&](int64_t shadow::Inode::*field, const timespec& time) {
+    if (time.tv_nsec == UTIME_OMIT) return;
+    tree.changes().Book(tree.names().InodeOf(tree.Own(node.value)).*field,
+                        time.tv_nsec == UTIME_NOW ? kernel.caller().Now() : tree.StoredTime(time));
+  };
+  const auto& [accessed, modified] = times;
+  if (tree.storage().has_old_rules) {
+    if (modified.tv_nsec != UTIME_NOW) set(&shadow::Inode::modified, modified);
+  } else if (accessed.tv_nsec != UTIME_OMIT || modified.tv_nsec != UTIME_OMIT) {
+    set(&shadow::Inode::accessed, accessed);
+    set(&shadow::Inode::modified, modified);
+    set(&shadow::Inode::changed, {0, UTIME_NOW});
+  }
   return Success();
 }
 

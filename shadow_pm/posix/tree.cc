@@ -1,5 +1,7 @@
 #include "shadow_pm/posix/tree.h"
 
+#include <algorithm>
+
 #include "absl/strings/str_cat.h"
 #include "absl/strings/strip.h"
 
@@ -7,6 +9,11 @@ namespace crashline::posix {
 namespace {
 
 using shadow::Entry;
+
+// No real device has this number.
+constexpr dev_t kSimulatedDevice = 0xc1a5;
+// On a real device, simulated nodes have numbers that real ones are unlikely to.
+constexpr ino_t kFirstSimulatedNumber = ino_t{0xc1a5} << 40;
 
 std::string Join(absl::string_view folder, absl::string_view name) {
   return absl::StrCat(folder, folder == "/" ? "" : "/", name);
@@ -65,12 +72,46 @@ Node Tree::Own(Node node) {
                            : S_ISLNK(mode) ? names_.NewSymbolicLink(mode, real.target)
                                            : names_.NewFolder(mode));
   names_.SetCopy(KeyOf(node), own, node);
-  changes().Book(names_.InodeOf(own).modified, real.status.st_mtime);
+  changes().Book(names_.InodeOf(own).modified, StoredTime(real.status.st_mtim));
+  if (!storage().has_old_rules) {
+    changes().Book(names_.InodeOf(own).accessed, StoredTime(real.status.st_atim));
+    changes().Book(names_.InodeOf(own).changed, StoredTime(real.status.st_ctim));
+  }
   if (!S_ISREG(mode)) return own;
   const std::string& bytes = *LoadReal(node).contents;
   if (bytes.size() > FileLayout::CapacityOf(own)) caller_.RefuseForLackOfRoom();
   contents().Replace(own, bytes);
   return own;
+}
+
+void Tree::NoteMade(Node own, Node folder) {
+  if (storage().has_old_rules) return;
+  changes().Book(names_.InodeOf(own).device, FileSystemOf(folder));
+  changes().Book(names_.InodeOf(own).accessed, caller_.Now());
+  NoteModified(own);
+}
+
+void Tree::NoteModified(Node own) {
+  if (storage().has_old_rules) return;
+  changes().Book(names_.InodeOf(own).modified, caller_.Now());
+  changes().Book(names_.InodeOf(own).changed, caller_.Now());
+}
+
+// Real file systems also clamp a time that they cannot hold.
+int64_t Tree::StoredTime(const timespec& time) {
+  constexpr int64_t kMostSeconds = INT64_MAX / kNanosecondsPerSecond - 1;
+  return std::clamp<int64_t>(time.tv_sec, -kMostSeconds, kMostSeconds) * kNanosecondsPerSecond +
+         (storage().has_old_rules ? 0 : time.tv_nsec);
+}
+
+dev_t Tree::FileSystemOf(Node node) {
+  if (IsReal(node)) return real_.At(node).status.st_dev;
+  return storage().has_old_rules ? kSimulatedDevice : names_.InodeOf(node).device;
+}
+
+ino_t Tree::NumberOf(Node node) {
+  if (IsReal(node)) return real_.At(node).status.st_ino;
+  return storage().has_old_rules ? node : kFirstSimulatedNumber + node;
 }
 
 mode_t Tree::ModeOf(Node node) {

@@ -12,6 +12,8 @@
 
 namespace crashline::posix {
 
+inline constexpr int64_t kNanosecondsPerSecond = 1'000'000'000;
+
 class Tree {
  public:
   Tree(Caller& caller, shadow::Names& names, RealDisk& real)
@@ -30,6 +32,16 @@ class Tree {
   // Returns a node that was just made. It refuses if there was no room for it.
   Node Checked(Node made);
 
+  // Gives a node that was just made its times, and the device of its folder.
+  void NoteMade(Node own, Node folder);
+  // Sets the node's time of modification to now.
+  void NoteModified(Node own);
+  // A time as a node keeps it.
+  int64_t StoredTime(const timespec& time);
+
+  // The st_dev and st_ino of a node.
+  dev_t FileSystemOf(Node node);
+  ino_t NumberOf(Node node);
   mode_t ModeOf(Node node);
   Device DeviceOf(Node node) { return IsReal(node) ? real_.At(node).device : Device::kNone; }
   uint64_t SizeOf(Node node);

@@ -4,6 +4,7 @@
 #include <sys/mman.h>
 #include <sys/stat.h>
 
+#include <algorithm>
 #include <map>
 #include <set>
 
@@ -248,6 +249,7 @@ struct NameCall {
   Node node;
   Node replaced = kNoNode;
   bool is_synced = false;
+  std::set<Node> needed_folders = {};
 
   bool Changes(const Key& key) const {
     return (kind != kRemove && key == to) || (kind >= kRemove && key == from);
@@ -259,7 +261,7 @@ struct NameCall {
   bool Needs(const NameCall& earlier) const {
     const Node removed = kind == kRemove ? node : replaced;
     return (kind != kRemove && earlier.Changes(to)) || (kind != kCreate && earlier.Changes(from)) ||
-           (earlier.kind == kCreate && ChangesWithin(earlier.node)) ||
+           (earlier.kind == kCreate && needed_folders.contains(earlier.node)) ||
            earlier.ChangesWithin(removed) || (MovesFolder() && earlier.MovesFolder());
   }
   // Whatever a crash keeps must be calls that could have succeeded.
@@ -276,6 +278,28 @@ std::string Describe(const Tree& tree) {
   for (const auto& [key, node] : tree)
     absl::StrAppend(&text, key.first, "/", key.second, "=", node, " ");
   return text;
+}
+
+bool IsDurable(const std::vector<NameCall>& calls, size_t index) {
+  for (size_t later = index + 1; later < calls.size(); ++later) {
+    if (calls[later].Needs(calls[index]) && IsDurable(calls, later)) return true;
+  }
+  return calls[index].is_synced;
+}
+
+// A move of what was made durably needs its new folder, and each folder that has been above that.
+std::set<Node> FoldersNeededBy(const NameCall& call, const std::vector<NameCall>& earlier) {
+  if (call.kind != NameCall::kRename || call.from.first == call.to.first) return {};
+  const auto making = std::ranges::find(earlier, call.node, &NameCall::node);
+  if (!IsDurable(earlier, making - earlier.begin())) return {};
+  std::set<Node> folders = {call.to.first};
+  for (size_t lap = 0; lap < earlier.size(); ++lap) {
+    for (const NameCall& each : earlier) {
+      if (each.kind != NameCall::kRemove && folders.contains(each.node))
+        folders.insert(each.to.first);
+    }
+  }
+  return folders;
 }
 
 States CrashStatesOf(const std::vector<NameCall>& calls) {
@@ -381,6 +405,7 @@ TEST_F(NamesTest, NamesAreLostAsTheRulesSay) {
       if (!call) continue;
       if (calls.size() == carried_at) CarryOver();
       Make(*call, random);
+      call->needed_folders = FoldersNeededBy(*call, calls);
       calls.push_back(*call);
       ASSERT_EQ(Look(), Describe(tree_));
       if (!random.OneIn(8)) continue;

@@ -7,13 +7,16 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include <array>
 #include <deque>
 #include <filesystem>
 #include <fstream>
+#include <functional>
 #include <memory>
 #include <set>
 #include <stdexcept>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "shadow_pm/disk/storages/dax.h"
@@ -54,20 +57,25 @@ class Machine final : private Caller, private shadow::Changes::Witness {
     Must(Write{file, bytes});
     return file;
   }
-  void SyncFolder() { Must(posix::Sync{Must(Open{At("."), O_RDONLY})}); }
+  void SyncFolder(const char* path = ".") { Must(posix::Sync{Must(Open{At(path), O_RDONLY})}); }
+  // It stands for another thread, and runs whenever a call pauses.
+  void set_rival(std::function<void()> rival) { rival_ = std::move(rival); }
 
   std::string ContentsOf(const char* path) {
     const Result node = kernel_.Run(Find{Subject::Named(path)});
     return node.ok() ? std::string(kernel_.tree().BytesOf(node.value, 0, UINT32_MAX)) : "absent";
   }
   // What the file may hold after a crash. Nothing may be changed after this.
-  std::set<std::string> CrashStatesOf(const char* path) {
+  std::set<std::string> CrashStatesOf(const char* path, const char* other = nullptr) {
     changes_.CloseLedger();
     shadow::CrashImage image;
     image.Attach(log_);
     image.SeekTo(log_.events().size());
     std::set<std::string> states;
-    shadow::ForEachImage(image, [&] { return states.insert(ContentsOf(path)), true; });
+    shadow::ForEachImage(image, [&] {
+      states.insert(ContentsOf(path) + (other == nullptr ? "" : " " + ContentsOf(other)));
+      return true;
+    });
     return states;
   }
 
@@ -83,6 +91,8 @@ class Machine final : private Caller, private shadow::Changes::Witness {
       log_.WriteBackLine(address + offset);
   }
   void FlushAllFiles() override { log_.WriteBackAll(); }
+  bool CanPause() const override { return rival_ != nullptr; }
+  void Pause() override { rival_(); }
   char RandomByte() override { return 'r'; }
   void OnRead(uintptr_t /*address*/, size_t /*size*/) override {}
   void OnChange(absl::Span<shadow::Piece> /*pieces*/) override {}
@@ -103,6 +113,7 @@ class Machine final : private Caller, private shadow::Changes::Witness {
   shadow::Names names_{changes_, contents_};
   std::deque<std::vector<char>> blocks_;
   std::unique_ptr<State> state_ = std::make_unique<State>();
+  std::function<void()> rival_;
   RealDisk real_disk_;
   Kernel kernel_{*this, *state_, names_, real_disk_};
 };
@@ -206,8 +217,109 @@ TEST(StorageTest, EachSyncCoversWhatTheProfileSays) {
   EXPECT_THAT(AfterCreating(shadow::kDiskStorage, false, true),
               UnorderedElementsAre("", zero, "x"));
   EXPECT_THAT(AfterCreating(shadow::kDiskStorage, true, true), ElementsAre("x"));
-  EXPECT_THAT(AfterCreating(shadow::kDaxStorage, false, false), UnorderedElementsAre(zero, "x"));
+  EXPECT_THAT(AfterCreating(shadow::kDaxStorage, false, false),
+              UnorderedElementsAre("absent", zero, "x"));
+  EXPECT_THAT(AfterCreating(shadow::kDaxStorage, false, true), UnorderedElementsAre(zero, "x"));
+  EXPECT_THAT(AfterCreating(shadow::kDaxStorage.WithOldRules(), false, false),
+              UnorderedElementsAre(zero, "x"));
   EXPECT_THAT(AfterCreating(shadow::kDaxStorage, true, false), ElementsAre("x"));
+}
+
+std::set<size_t> SizesAfterLongWrite(const shadow::Storage& storage) {
+  Machine machine(storage);
+  const int file = machine.Create("a", "x");
+  machine.Must(SyncAll{});
+  machine.Must(Write{file, std::string(5000, '\0'), 5000});
+  std::set<size_t> sizes;
+  for (const std::string& state : machine.CrashStatesOf("a")) sizes.insert(state.size());
+  return sizes;
+}
+
+TEST(StorageTest, ACrashMayEndAFileAtEachPageOfAWrite) {
+  EXPECT_THAT(SizesAfterLongWrite(shadow::kDiskStorage), ElementsAre(1, 8192, 10'000));
+  EXPECT_THAT(SizesAfterLongWrite(shadow::kDiskStorage.WithOldRules()), ElementsAre(1, 10'000));
+}
+
+TEST_F(KernelTest, AReaderSeesAWriteBitByBitButNoCrashTearsItsSector) {
+  const int file = disk_.Create("a", std::string(24, 'o'));
+  disk_.Must(SyncAll{});
+  std::vector<std::string> seen;
+  disk_.set_rival([&] {
+    std::string bytes(24, '.');
+    const iovec vector = {bytes.data(), bytes.size()};
+    disk_.Must(Read{file, &vector, 1, 0});
+    seen.push_back(bytes);
+  });
+  const std::string fresh(24, 'n');
+  disk_.Must(Write{.descriptor = file, .bytes = fresh, .at = 0, .may_pause = true});
+  EXPECT_THAT(seen, ElementsAre("nnnnnnnnoooooooooooooooo", "nnnnnnnnnnnnnnnnoooooooo"));
+  EXPECT_THAT(disk_.CrashStatesOf("a"), UnorderedElementsAre(std::string(24, 'o'), fresh));
+}
+
+TEST_F(KernelTest, AReaderSeesWholePagesOfAnAppendUntilASyncWaitsForIt) {
+  const int file = disk_.Create("a", "x");
+  const int reader = disk_.Must(Open{At("a"), O_RDONLY});
+  std::vector<int> sizes;
+  disk_.set_rival([&] {
+    sizes.push_back(disk_.Must(Seek{reader, 0, SEEK_END}));
+    disk_.Must(Sync{reader});
+    sizes.push_back(disk_.Must(Seek{reader, 0, SEEK_END}));
+  });
+  for (const size_t size : {99, 5000})
+    disk_.Must(Write{.descriptor = file, .bytes = std::string(size, 'n'), .may_pause = true});
+  EXPECT_THAT(sizes, ElementsAre(4096, 5100));
+}
+
+TEST(StorageTest, ASyncedWriteCoversItsOwnPagesAndNoOthers) {
+  for (const shadow::Storage* storage : shadow::AllStorages()) {
+    for (const off_t at : {4095, 4096}) {
+      Machine machine(*storage);
+      const int file = machine.Create("a", std::string(8192, 'o'));
+      machine.Must(SyncAll{});
+      machine.Must(Write{file, "n", 0});
+      machine.Must(Write{file, "n", at, RWF_DSYNC});
+      EXPECT_EQ(machine.CrashStatesOf("a").size(), at < 4096 ? 1 : 2) << storage->name;
+    }
+  }
+}
+
+std::set<std::string> AfterMakingFolder(const shadow::Storage& storage) {
+  Machine machine(storage);
+  machine.Must(MakeFolder{At("new"), ACCESSPERMS});
+  machine.Must(Sync{machine.Create("new/a", "x")});
+  machine.SyncFolder("new");
+  return machine.CrashStatesOf("new/a");
+}
+
+TEST(StorageTest, OnADiskANewFolderNeedsASyncOfItsParent) {
+  EXPECT_THAT(AfterMakingFolder(shadow::kDiskStorage), UnorderedElementsAre("absent", "x"));
+  EXPECT_THAT(AfterMakingFolder(shadow::kDiskStorage.WithOldRules()), ElementsAre("x"));
+  EXPECT_THAT(AfterMakingFolder(shadow::kDaxStorage), ElementsAre("x"));
+}
+
+TEST(StorageTest, OnDaxNamesPersistInOrderAndAMappingSyncsThem) {
+  for (const bool maps : {false, true}) {
+    Machine machine(shadow::kDaxStorage);
+    machine.Create("a");
+    const int file = machine.Create("b");
+    if (maps) machine.Must(Map{file, PROT_READ, MAP_SHARED, 0});
+    const std::set<std::string> all = {"absent absent", " absent", " "};
+    EXPECT_EQ(machine.CrashStatesOf("a", "b"), maps ? std::set<std::string>{" "} : all);
+  }
+}
+
+TEST_F(KernelTest, ADirectTransferMustBeAligned) {
+  const int file = disk_.Must(Open{At("a"), O_RDWR | O_CREAT | O_DIRECT, DEFFILEMODE});
+  alignas(512) std::array<char, 1024> block = {};
+  EXPECT_EQ(disk_.Must(Write{file, {block.data(), 1024}}), 1024);
+  EXPECT_EQ(disk_.ErrorOf(Write{file, {block.data(), 8}}), EINVAL);
+  EXPECT_EQ(disk_.ErrorOf(Write{file, {&block[8], 512}}), EINVAL);
+  EXPECT_EQ(disk_.ErrorOf(Write{file, {block.data(), 512}, 8}), EINVAL);
+  disk_.Must(Truncate{file, 600});
+  const iovec whole = {block.data(), block.size()};
+  EXPECT_EQ(disk_.ErrorOf(Read{file, &whole, 1, 8}), EINVAL);
+  EXPECT_EQ(disk_.Must(Read{file, &whole, 1, 0}), 600);
+  EXPECT_EQ(disk_.Must(Read{file, &whole, 1, 600}), 0);
 }
 
 size_t CountTornOverwrites(const shadow::Storage& storage) {
@@ -238,7 +350,7 @@ TEST(StorageTest, OnlyAProfileThatSaysSoImpliesMountPoints) {
 
 TEST(StorageTest, AProfileThatTheLogCannotFollowIsCrashlinesOwnFault) {
   shadow::Storage storage = shadow::kDaxStorage;
-  storage.names_need_sync = true;
+  storage.sizes_need_sync = true;
   EXPECT_EXIT(Machine{storage}, testing::ExitedWithCode(2), "a fault in Crashline itself");
 }
 

@@ -15,7 +15,9 @@ namespace crashline::harness {
 class Files final : public shadow::Changes::Witness {
  public:
   Files(Machine& machine, const shadow::Storage& storage)
-      : machine_(machine), changes_(kFileLayout, storage, *this) {}
+      : machine_(machine),
+        storage_(machine.answers.has_old_rules() ? storage.WithOldRules() : storage),
+        changes_(kFileLayout, storage_, *this) {}
 
   shadow::Changes& changes() { return changes_; }
   shadow::Contents& contents() { return contents_; }
@@ -27,10 +29,10 @@ class Files final : public shadow::Changes::Witness {
 
   // Whether a report may need words for what is done now. It always may in the set-up.
   bool wants_words() const {
-    return is_setting_up_ ||
+    return changes_.is_setting_up() ||
            (machine_.listening != nullptr && machine_.listening->watches_probes());
   }
-  void set_setting_up(bool is_setting_up) { is_setting_up_ = is_setting_up; }
+  void set_setting_up(bool is_setting_up) { changes_.set_setting_up(is_setting_up); }
   // The changes from here on are of one call.
   void BeginCall() { first_serial_ = 0, has_call_changed_ = false; }
 
@@ -49,10 +51,10 @@ class Files final : public shadow::Changes::Witness {
   void CheckMapped(uintptr_t address, size_t size, bool is_write);
 
   Machine& machine_;
+  shadow::Storage storage_;
   shadow::Changes changes_;
   shadow::Contents contents_{changes_};
   shadow::Names names_{changes_, contents_};
-  bool is_setting_up_ = false;
   bool has_mappings_ = false;  // Whether any run so far has mapped a file.
   bool has_call_changed_ = false;
   uint32_t first_serial_ = 0;  // The serial of the call's first change to data.

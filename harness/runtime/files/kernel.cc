@@ -69,6 +69,17 @@ class SimulatedCaller final : public posix::Caller {
   void Print(absl::string_view bytes) override {
     if (ShowsTargetOutput()) std::fwrite(bytes.data(), 1, bytes.size(), stderr);
   }
+  int64_t Now() const override {
+    return static_cast<int64_t>(Here().surroundings.began + Here().surroundings.elapsed);
+  }
+  bool CanPause() const override {
+    return Here().is_logged() && !Here().threads.is_alone() && !SystemCall::Current().is_foreign();
+  }
+  void Pause() override {
+    Here().files.changes().CloseLedger();
+    SystemCall::Current().TakeStep();
+  }
+  bool maps_files() const override { return Here().surroundings.maps_files; }
   uint64_t era() const override { return Here().surroundings.era; }
   bool wants_words() const override { return Here().files.wants_words(); }
 

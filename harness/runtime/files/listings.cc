@@ -1,10 +1,13 @@
-// opendir and its kin. A listing holds what the folder did when it began, in order of name.
+// opendir and its kin. A listing holds what the folder did when it began, in an order that the
+// scenario picks.
 
 #include <dirent.h>
 
+#include <algorithm>
 #include <cstddef>
 #include <vector>
 
+#include "absl/strings/str_cat.h"
 #include "harness/runtime/files/file_stand_ins.h"
 #include "harness/runtime/files/kernel.h"
 #include "harness/runtime/libc/heap.h"
@@ -24,6 +27,39 @@ Listing& ListingOf(DIR* handle) {
   return *reinterpret_cast<Listing*>(handle);
 }
 
+bool IsDotOrDots(const posix::FolderEntry& entry) {
+  return entry.name == "." || entry.name == "..";
+}
+
+// It names the first two that are out of order, and "." or ".." only if it must.
+void DescribeOrder(std::vector<posix::FolderEntry> entries) {
+  const auto by_name = &posix::FolderEntry::name;
+  std::vector<posix::FolderEntry> named = entries;
+  std::erase_if(named, IsDotOrDots);
+  if (!std::ranges::is_sorted(named, {}, by_name)) entries = std::move(named);
+  const auto second = std::ranges::is_sorted_until(entries, {}, by_name);
+  if (second == entries.end()) return;
+  Here().answers.Describe(Matter::kListingOrder, absl::StrCat("the listing gave ", second[-1].name,
+                                                              " before ", second->name));
+}
+
+// The entries come sorted. As on ext4, a hash of each name decides its place, so that two listings
+// in one process agree.
+void PickOrder(std::vector<posix::FolderEntry>& entries) {
+  if (std::ssize(entries) - std::ranges::count_if(entries, IsDotOrDots) < 2) return;
+  const uint64_t seed = Here().answers.Pick(Matter::kListingOrder);
+  if (seed == 0 || seed == Answers::kSecondSeed) return;
+  if (seed == Answers::kFirstSeed) {
+    std::ranges::reverse(entries);
+  } else {
+    const uint64_t salt = Mix(seed, Here().surroundings.era);
+    std::ranges::stable_sort(entries, {}, [salt](const posix::FolderEntry& entry) {
+      return Mix(MixText(entry.name), salt);
+    });
+  }
+  if (Here().files.wants_words()) DescribeOrder(entries);
+}
+
 void Fill(Listing& listing, const std::vector<posix::FolderEntry>& children) {
   Put(listing.entries, static_cast<dirent*>(AllocateVolatile(children.size() * sizeof(dirent))));
   int64_t count = 0;
@@ -40,17 +76,20 @@ void Fill(Listing& listing, const std::vector<posix::FolderEntry>& children) {
   Put(listing.position, 0);
 }
 
+template <bool kIsSorted>
 DIR* ListOpen(int descriptor) {
   std::vector<posix::FolderEntry> children;
   if (CallKernel(posix::List{descriptor, &children}) < 0) return nullptr;
+  if (!kIsSorted) PickOrder(children);
   Listing& listing = NewVolatile(Listing{descriptor});
   Fill(listing, children);
   return reinterpret_cast<DIR*>(&listing);
 }
 
+template <bool kIsSorted>
 DIR* List(const char* path) {
   const int descriptor = OpenAt(AT_FDCWD, path, O_RDONLY | O_DIRECTORY | O_CLOEXEC, 0);
-  return descriptor < 0 ? nullptr : ListOpen(descriptor);
+  return descriptor < 0 ? nullptr : ListOpen<kIsSorted>(descriptor);
 }
 
 dirent* Next(DIR* handle) {
@@ -74,8 +113,9 @@ void GoTo(DIR* handle, int64_t position) { Put(ListingOf(handle).position, posit
 
 void Restart(DIR* handle) {
   std::vector<posix::FolderEntry> children;
-  if (CallKernel(posix::List{DescriptorOf(handle), &children}) == 0)
-    Fill(ListingOf(handle), children);
+  if (CallKernel(posix::List{DescriptorOf(handle), &children}) != 0) return;
+  PickOrder(children);
+  Fill(ListingOf(handle), children);
 }
 
 using Filter = int (*)(const dirent*);
@@ -83,7 +123,7 @@ using Order = int (*)(const dirent**, const dirent**);
 
 int Scan(const char* path, dirent*** result, Filter filter, Order order) {
   const bool is_foreign = Here().foreign.is_running();
-  DIR* handle = kSystemCall<List>(path);
+  DIR* handle = order != nullptr ? kSystemCall<List<true>>(path) : kSystemCall<List<false>>(path);
   if (handle == nullptr) return -1;
   const Listing listing = *reinterpret_cast<Listing*>(handle);
   kSystemCall<End>(handle);
@@ -121,8 +161,8 @@ bool IsHostsOwn(DIR* listing) {
 
 StandIns ListingStandIns() {
   return Together({WithLargeForms({{"readdir", kSystemCall<Next>}, {"scandir", Scan}}),
-                   {{"opendir", kSystemCall<List>},
-                    {"fdopendir", kSystemCall<ListOpen>},
+                   {{"opendir", kSystemCall<List<false>>},
+                    {"fdopendir", kSystemCall<ListOpen<false>>},
                     {"readdir_r", kSystemCall<CopyNext>},
                     {"readdir64_r", kSystemCall<CopyNext>},
                     {"closedir", kSystemCall<End>},

@@ -10,6 +10,7 @@
 #include "harness/runtime/host.h"
 #include "harness/runtime/libc/heap.h"
 #include "shadow_pm/posix/descriptors.h"
+#include "shadow_pm/posix/syncs.h"
 
 namespace crashline::harness {
 namespace {
@@ -164,6 +165,7 @@ char* MapShared(Node file, uint64_t offset, uint64_t size) {
   const Node own = FileTree().Own(file);
   if (offset >= shadow::FileLayout::CapacityOf(own)) Here().RefuseForLackOfRoom(kFilesAreFull);
   posix::AddUse(TheKernel(), own, 1);
+  posix::SyncForMapping(TheKernel(), own);
   NoteAreaInUse(own <= shadow::FileLayout::kLargeFiles ? kFiles : kSmallFiles);
   Here().files.NoteMapping(own, FileTree().ShortPathOf(own));
   Here().surroundings.maps_files = true;

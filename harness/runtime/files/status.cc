@@ -8,6 +8,7 @@
 #include <unistd.h>
 #include <utime.h>
 
+#include <algorithm>
 #include <climits>
 
 #include "harness/runtime/files/file_stand_ins.h"
@@ -50,8 +51,13 @@ int StatExtended(int at, const char* path, int flags, unsigned /*mask*/, struct 
   extended.stx_ino = status.st_ino;
   extended.stx_size = status.st_size;
   extended.stx_blocks = status.st_blocks;
-  extended.stx_atime.tv_sec = extended.stx_ctime.tv_sec = extended.stx_mtime.tv_sec =
-      status.st_mtime;
+  const auto copy_time = [](const timespec& from, statx_timestamp& to) {
+    to.tv_sec = from.tv_sec;
+    to.tv_nsec = from.tv_nsec;
+  };
+  copy_time(status.st_atim, extended.stx_atime);
+  copy_time(status.st_ctim, extended.stx_ctime);
+  copy_time(status.st_mtim, extended.stx_mtime);
   extended.stx_dev_major = major(status.st_dev);
   extended.stx_dev_minor = minor(status.st_dev);
   return Put(*result, extended), 0;
@@ -80,25 +86,32 @@ int ChangeOpenOwner(int descriptor, uid_t /*user*/, gid_t /*group*/) {
   return Exists(Subject::Open(descriptor));
 }
 
-int SetTime(Subject subject, const time_t* seconds) {
-  return CallKernel(posix::SetTime{subject, seconds});
+int SetTime(Subject subject, timespec accessed, timespec modified) {
+  return CallKernel(posix::SetTime{subject, {accessed, modified}});
 }
-const time_t* SecondsOf(const timespec* times) {
-  return times == nullptr || times[1].tv_nsec == UTIME_NOW || times[1].tv_nsec == UTIME_OMIT
-             ? nullptr
-             : &times[1].tv_sec;
+int SetTimeToNow(Subject subject) { return SetTime(subject, {0, UTIME_NOW}, {0, UTIME_NOW}); }
+int SetFineTimes(Subject subject, const timespec* times) {
+  return times == nullptr ? SetTimeToNow(subject)
+                          : SetTime(subject, ValueAt(times), ValueAt(times + 1));
 }
 int SetTimesAt(int at, const char* path, const timespec* times, int flags) {
-  return SetTime({{at, path}, flags}, SecondsOf(times));
+  return SetFineTimes({{at, path}, flags}, times);
 }
 int SetOpenTimes(int descriptor, const timespec* times) {
-  return SetTime(Subject::Open(descriptor), SecondsOf(times));
+  return SetFineTimes(Subject::Open(descriptor), times);
 }
 int SetTimes(const char* path, const timeval* times) {
-  return SetTime(Subject::Named(path), times == nullptr ? nullptr : &times[1].tv_sec);
+  if (times == nullptr) return SetTimeToNow(Subject::Named(path));
+  const auto fine = [](const timeval& time) {
+    // A fraction that is out of range stays so, and cannot overflow.
+    return timespec{time.tv_sec, std::clamp<int64_t>(time.tv_usec, -1, 1'000'000) * 1000};
+  };
+  return SetTime(Subject::Named(path), fine(ValueAt(times)), fine(ValueAt(times + 1)));
 }
 int SetWholeTimes(const char* path, const utimbuf* times) {
-  return SetTime(Subject::Named(path), times == nullptr ? nullptr : &times->modtime);
+  return times == nullptr
+             ? SetTimeToNow(Subject::Named(path))
+             : SetTime(Subject::Named(path), {ValueAt(times).actime, 0}, {times->modtime, 0});
 }
 
 mode_t SetUmask(mode_t mask) { return CallKernel<mode_t>(posix::SetUmask{mask}); }

@@ -1,5 +1,5 @@
-// With no page cache, a sync takes no more steps than its flushes and its fence do. With one, it
-// is a system call.
+// With no page cache, a sync takes no more steps than its flushes and its fence do. With one, or
+// with a name to make durable, it is a system call.
 
 #include "harness/runtime/files/syncs.h"
 
@@ -31,7 +31,9 @@ int Fsync(int descriptor) {
                                ? FileState::Get().kernel.descriptors[descriptor].opening
                                : nullptr;
   if (Here().files.storage().data_needs_sync() || Here().foreign.is_running() ||
-      opening == nullptr || !FileLayout::IsFile(opening->node) || (opening->flags & O_PATH) != 0)
+      opening == nullptr || !FileLayout::IsFile(opening->node) || (opening->flags & O_PATH) != 0 ||
+      Here().files.names().NeedsSync(opening->node) ||
+      FileState::Get().kernel.write.writer != nullptr)
     return kSystemCall<SyncOpen>(descriptor);
   const Node file = opening->node;
   FlushAndFence(PagesOf(kFileLayout.DataOf(file), Load(&FileTree().names().InodeOf(file).size)));

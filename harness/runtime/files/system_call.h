@@ -1,5 +1,5 @@
-// A call on files is one step, which sees no buffered stores. It may come from the target, or
-// from uninstrumented code by way of diversion.h.
+// A call on files is one step, which sees no buffered stores; only a write may take more. It may
+// come from the target, or from uninstrumented code by way of diversion.h.
 #ifndef CRASHLINE_HARNESS_RUNTIME_FILES_SYSTEM_CALL_H_
 #define CRASHLINE_HARNESS_RUNTIME_FILES_SYSTEM_CALL_H_
 
@@ -31,6 +31,8 @@ class SystemCall {
     return *static_cast<SystemCall*>(Here().threads.running().system_call);
   }
   bool is_foreign() const { return is_foreign_; }
+  // Lets other threads run, unless the caller is uninstrumented.
+  void TakeStep() const;
 
   // What an insertion that follows this call would sync.
   void NoteFile(Node file) { file_ = file; }
@@ -40,7 +42,6 @@ class SystemCall {
   }
 
  private:
-  void TakeStep() const;
   void SyncIfInserted(Insertion::Action action, Node node) const;
 
   bool is_foreign_;

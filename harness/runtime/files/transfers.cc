@@ -15,26 +15,28 @@ namespace {
 
 using posix::kOwnOffset;
 
-ssize_t ReadVectors(int descriptor, const iovec* vectors, int count, off_t at, int /*flags*/) {
-  return CallKernel<ssize_t>(posix::Read{descriptor, vectors, count, at});
+ssize_t ReadVectors(int descriptor, const iovec* vectors, int count, off_t at, int flags) {
+  return CallKernel<ssize_t>(posix::Read{descriptor, vectors, count, at, flags});
 }
 
 // All the parts are one write.
 ssize_t WriteVectors(int descriptor, const iovec* vectors, int count, off_t at, int flags) {
   absl::string_view bytes;
+  absl::Span<const iovec> parts;
   // A call that must fail does not look at its buffers.
   if (const Opening* opening = at < kOwnOffset ? nullptr : OpeningOf(descriptor);
       opening != nullptr && opening->writes()) {
     if (!posix::AreVectorsSound(TheKernel().caller(), vectors, count)) return FailWith(EINVAL);
     static auto* const kJoined = new std::string;
     kJoined->clear();
-    for (const iovec& vector : absl::MakeSpan(vectors, count)) {
+    parts = absl::MakeSpan(vectors, count);
+    for (const iovec& vector : parts) {
       bytes = BytesAt(vector.iov_base, vector.iov_len);
       if (count > 1) bytes = kJoined->append(bytes.data(), bytes.size());
     }
     if (ShowsTargetOutput() && absl::StrContains(bytes, '\n')) Echo(opening->node, bytes);
   }
-  return CallKernel<ssize_t>(posix::Write{descriptor, bytes, at, flags});
+  return CallKernel<ssize_t>(posix::Write{descriptor, bytes, at, flags, parts, /*may_pause=*/true});
 }
 
 // The forms of those two that have fewer arguments.
@@ -73,7 +75,8 @@ ssize_t CopyRange(int from, off_t* from_at, int to, off_t* to_at, size_t size, u
 }
 
 ssize_t SendFile(int to, int from, off_t* from_at, size_t size) {
-  return CopyRange(from, from_at, to, nullptr, size, 0);
+  return CallKernel<ssize_t>(
+      posix::CopyRange{from, from_at, to, nullptr, size, 0, /*is_sendfile=*/true});
 }
 
 int TruncateOpen(int descriptor, off_t size) {

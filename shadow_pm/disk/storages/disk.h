@@ -11,6 +11,9 @@ inline constexpr Storage kDiskStorage = {
     .sector_bytes = kSectorBytes,
     .sizes_need_sync = true,
     .names_need_sync = true,
+    .names_persist_in_order = false,
+    .sync_keeps_own_name = false,
+    .keeps_names_of_set_up = false,
     .implies_mount_points = false,
 };
 

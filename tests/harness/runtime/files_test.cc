@@ -61,6 +61,7 @@ TEST_F(FileSystemTest, AReportNamesWhatWasLostAndAdvisesTheSync) {
       {"disk/fsync", "writes bytes 0 to 7 of set  LOST <<", "fsync the file after storages.cc:"},
       {"dax/fsync", "writes bytes 0 to 7 of set  LOST <<", "fsync the file after storages.cc:"},
       {"disk/rename", "renames draft to set  LOST <<", "fsync the folder after storages.cc:"},
+      {"dax/rename", "renames draft to set  LOST <<", "fsync the folder after storages.cc:"},
       {"disk/create", "Create: creates set  LOST <<", "fsync the folder after storages.cc:"},
       {"disk/unlink", "removes keys/1  LOST <<", "fsync the folder after storages.cc:"},
       {"disk/folder", "renames new to store  LOST <<", "fsync the folder after storages.cc:"},
@@ -75,13 +76,25 @@ TEST_F(FileSystemTest, AReportNamesWhatWasLostAndAdvisesTheSync) {
   }
 }
 
+TEST_F(FileSystemTest, AReportExplainsWhatLinuxLeavesOpen) {
+  const std::pair<const char*, const char*> reports[] = {
+      {"append-cut-at-page-rejected", "a crash can end a file at any page within one write"},
+      {"new-folder-parent-not-synced", "Fix:     fsync the parent folder after"},
+      {"readdir-order-is-not-sorted", "the listing gave 000001.log before 000000.log"}};
+  for (const auto& [target, words] : reports) {
+    EXPECT_THAT(
+        Run({TestProgram("faults"), "fuzz", target, "--storage", "disk", "--runs", "500"}).out,
+        HasSubstr(words));
+  }
+}
+
 TEST_F(FileSystemTest, ACaseRecordsItsStorageAndAFlagOverridesIt) {
-  const std::string path = Json(Fuzz("dax/rename") + Words{"--storage", "disk"}, 1)["case"];
+  const std::string path = Json(Fuzz("dax/create") + Words{"--storage", "disk"}, 1)["case"];
   EXPECT_THAT(ReadFile(folder_ / path),
               AllOf(HasSubstr("\nstorage disk\n"), HasSubstr(" at names+0x")));
   Json({program_, "replay", path}, 1);
   Json({program_, "replay", path, "--storage", "dax"}, 0);
-  EXPECT_EQ(Json(Fuzz("disk/rename/broken") + Words{"--storage", "dax"}, 0)["storage"], "dax");
+  EXPECT_EQ(Json(Fuzz("disk/create/broken") + Words{"--storage", "dax"}, 0)["storage"], "dax");
   ExpectRefusal(Fuzz("dax/rename") + Words{"--storage", "tape"}, "the storages are: dax, disk");
   WriteFile(folder_ / path, Replaced(ReadFile(folder_ / path), "storage disk", "storage tape"));
   ExpectRefusal({program_, "replay", path}, "unknown storage 'tape'");

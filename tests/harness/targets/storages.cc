@@ -99,7 +99,7 @@ TWINS_ON("dax", "syncfs", Syncfs);
 
 template <bool kBroken>
 struct SyncsAsItWrites : InPlace {
-  uint64_t Load() { return InPlace::Load(kBroken ? O_DIRECT : O_DSYNC); }
+  uint64_t Load() { return InPlace::Load(kBroken ? O_NONBLOCK : O_DSYNC); }
   void Save(uint64_t word) const { Write(word); }
 };
 TWINS_ON("disk", "o-dsync", SyncsAsItWrites);
@@ -181,7 +181,7 @@ using SyncsRename = Replaces<true, !kBroken>;
 TWINS_ON("disk", "draft", SyncsDraft);
 TWINS_ON("dax", "draft", SyncsDraft);
 TWINS_ON("disk", "rename", SyncsRename);
-ON("dax", "rename", SyncsRename<true>);
+TWINS_ON("dax", "rename", SyncsRename);
 
 // A sync of a folder does not make its own new name durable.
 template <bool kBroken>
@@ -235,7 +235,7 @@ TWINS_ON("dax", "stdio", Stdio);
 
 template <bool kBroken>
 struct StandardLibrary {
-  static void Create() { fs::create_directories("store/sets"), Save(0); }
+  static void Create() { fs::create_directories("store/sets"), sync(), Save(0); }
   static uint64_t Load() {
     uint64_t word = 0;
     Require(!(std::ifstream("store/sets/set") >> word).fail());

@@ -14,8 +14,10 @@
 #include <unistd.h>
 #include <utime.h>
 
+#include <cstdint>
 #include <cstdlib>
 #include <cstring>
+#include <ctime>
 #include <initializer_list>
 
 #include "scene.h"
@@ -220,6 +222,67 @@ SCENE(Status) {
   SHOW(statfs("absent", &space));
   SHOW(pathconf("file", _PC_NAME_MAX) + fpathconf(file, _PC_PATH_MAX));
   SHOW(unlink("file") + unlink("link") + unlink("same") + fstat(file, &status) + status.st_nlink);
+}
+
+SCENE(Times) {
+  const int file = open("file", O_CREAT | O_RDWR, 0600);
+  struct stat status = {};
+  const auto is_recent = [&](const char* path) {
+    return stat(path, &status) == 0 && std::abs(time(nullptr) - status.st_mtime) < 60;
+  };
+  const timespec long_ago[] = {{5, 7}, {6, 8}};
+  const timespec only_access[] = {{9, 0}, {0, UTIME_OMIT}};
+  const timespec unsound[] = {{0, -1}, {0, 0}};
+  SHOW(is_recent("file"));
+  SHOW(futimens(file, long_ago) + futimens(file, only_access), is_recent("file"));
+  SHOW(status.st_atime * 100 + status.st_mtime * 10 + status.st_mtim.tv_nsec);
+  SHOW(write(file, "x", 1), is_recent("file"));
+  SHOW(futimens(file, long_ago) + futimens(file, nullptr), is_recent("file"));
+  SHOW(futimens(file, long_ago) + ftruncate(file, 0), is_recent("file"));
+  SHOW(futimens(file, unsound));
+  SHOW(utimensat(AT_FDCWD, ".", long_ago, 0) + unlink("file"), is_recent("."));
+}
+
+SCENE(NewNodes) {
+  struct stat outer = {};
+  struct stat inner = {};
+  SHOW(mkdir("folder", 0700) + mkdir("folder/inner", 0700) + stat(".", &outer));
+  const int file = open("folder/file", O_CREAT | O_RDWR, 0600);
+  SHOW(fstat(file, &inner), inner.st_dev == outer.st_dev);
+  // Btrfs does not count the links of a folder.
+  SHOW(stat("folder", &inner), inner.st_nlink == 3 || inner.st_nlink == 1);
+  SHOW(pwrite(file, "a", 1, 0) + pwrite(file, "b", 1, 1 << 20) + ftruncate(file, 2 << 20));
+  SHOW(lseek(file, 0, SEEK_HOLE) < 1 << 19);
+  SHOW(lseek(file, 1 << 19, SEEK_DATA));
+  SHOW(lseek(file, 3 << 19, SEEK_DATA));
+  SHOW(unlink("folder/file") + rmdir("folder/inner") + rmdir("folder"));
+}
+
+SCENE(ArgumentsThatFail) {
+  const int file = open("file", O_CREAT | O_RDWR, 0600);
+  const int appender = open("other", O_CREAT | O_WRONLY | O_APPEND, 0600);
+  const int only_path = open("file", O_PATH);
+  char bytes[] = "abcdefgh";
+  const iovec part = {bytes, 8};
+  off_t from = 0;
+  off_t to = 2;
+  struct stat status = {};
+  SHOW(write(file, bytes, 8));
+  SHOW(copy_file_range(file, &from, appender, nullptr, 4, 0));
+  SHOW(sendfile(appender, file, &from, 4));
+  SHOW(copy_file_range(file, &from, file, &to, 4, 0));
+  SHOW(copy_file_range(file, &from, file, &to, 2, 0));
+  SHOW(pwritev2(file, &part, 1, 0, 1 << 20));
+  SHOW(preadv2(file, &part, 1, 0, 1 << 20));
+  SHOW(lseek(only_path, 0, SEEK_SET));
+  SHOW(flock(only_path, LOCK_SH));
+  SHOW(ftruncate(only_path, 0));
+  SHOW(fallocate(file, 0, INT64_MAX, 1));
+  SHOW(fstatat(AT_FDCWD, "file", &status, 1));
+  SHOW(faccessat(AT_FDCWD, "file", F_OK, 1));
+  SHOW(utimensat(AT_FDCWD, "file", nullptr, 1));
+  SHOW(open(".", O_TMPFILE | O_CREAT | O_RDWR, 0600));
+  SHOW(unlink("file") + unlink("other"));
 }
 
 SCENE(Listings) {

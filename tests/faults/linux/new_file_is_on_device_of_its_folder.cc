@@ -1,0 +1,63 @@
+// By inode(7), st_dev names the file system that holds a file, so a new file has that of its
+// folder. This store makes sure that its rename stays within one file system, and is correct.
+// run: fuzz --storage disk --runs 5000
+// expect: 0
+
+#include <crashline/crashline.h>
+#include <fcntl.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <cstdio>
+#include <cstdlib>
+#include <mutex>
+#include <optional>
+#include <string>
+
+namespace {
+
+void Check(bool holds) {
+  if (!holds) std::abort();
+}
+
+void SyncPath(const char* path) {
+  const int fd = open(path, O_RDONLY);
+  Check(fd >= 0 && fsync(fd) == 0 && close(fd) == 0);
+}
+
+class Map {
+ public:
+  void Create() {
+    Check(mkdir("keys", 0700) == 0);
+    SyncPath(".");
+  }
+  void Recover() {}
+
+  void Put(uint64_t key, uint64_t value) {
+    const std::lock_guard<std::mutex> guard(mutex_);
+    const int fd = open("keys/draft", O_WRONLY | O_CREAT | O_TRUNC, 0600);
+    Check(fd >= 0 && write(fd, &value, 8) == 8 && fsync(fd) == 0);
+    struct stat draft, folder;
+    Check(fstat(fd, &draft) == 0 && stat(".", &folder) == 0 && draft.st_dev == folder.st_dev);
+    Check(close(fd) == 0 && rename("keys/draft", PathOf(key).c_str()) == 0);
+    SyncPath("keys");
+  }
+
+  std::optional<uint64_t> Get(uint64_t key) {
+    const std::lock_guard<std::mutex> guard(mutex_);
+    const int fd = open(PathOf(key).c_str(), O_RDONLY);
+    if (fd < 0) return std::nullopt;
+    uint64_t value = 0;
+    Check(read(fd, &value, 8) == 8 && close(fd) == 0);
+    return value;
+  }
+
+ private:
+  static std::string PathOf(uint64_t key) { return "keys/" + std::to_string(key); }
+
+  std::mutex mutex_;
+};
+
+CRASHLINE_TARGET("new-file-is-on-device-of-its-folder", Map, crashline::MapSpec);
+
+}  // namespace
