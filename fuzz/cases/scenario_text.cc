@@ -222,6 +222,12 @@ class ScenarioParser {
     const auto stores = static_cast<uint32_t>(reader_.Number("how many stores", UINT32_MAX));
     reader_.Expect("at");
     const absl::string_view name = reader_.Word();
+    if (name == harness::kFileStartsName) {
+      constexpr uint64_t kBytes = shadow::FileLayout::kLargeFiles * harness::kFileStartBytes;
+      reader_.Expect("+");
+      return crash.losses.push_back(
+          {harness::AddressInFileStarts(reader_.Number("an offset", kBytes - 1)), stores});
+    }
     for (const auto& [area, area_name] : harness::kPersistentAreas) {
       if (name != area_name) continue;
       reader_.Expect("+");

@@ -6,6 +6,7 @@
 #include "fuzz/cases/status_macros.h"
 #include "fuzz/commands/commands.h"
 #include "fuzz/commands/findings.h"
+#include "fuzz/commands/storage_notes.h"
 #include "fuzz/commands/trial_flags.h"
 #include "fuzz/placements/costs.h"
 #include "fuzz/placements/minimizer.h"
@@ -65,7 +66,7 @@ class MinimizeCommand final : public Command {
   CommandResult Run(const Invocation& invocation) override {
     ASSIGN_OR_RETURN(const harness::Settings settings, trial_.simulation.SettingsFor(target_));
     const TrialPlan plan = trial_.ToPlan(invocation.console);
-    invocation.console.Print(absl::StrCat("Minimizing ", DescribeSettings(settings),
+    invocation.console.Print(absl::StrCat("Minimizing ", DescribeForBanner(settings),
                                           ". Each placement is ", DescribePlan(plan), ".\n"));
     ASSIGN_OR_RETURN(const Minimization result, Minimize(plan, settings));
     Json& json = invocation.json;

@@ -8,6 +8,7 @@
 #include "fuzz/cases/status_macros.h"
 #include "fuzz/commands/commands.h"
 #include "fuzz/commands/findings.h"
+#include "fuzz/commands/storage_notes.h"
 #include "fuzz/commands/trial_flags.h"
 #include "fuzz/diagnosis/source_text.h"
 #include "fuzz/placements/repair/patch.h"
@@ -132,7 +133,7 @@ class RepairCommand final : public Command {
     RETURN_IF_ERROR(CheckPatchPath(patch_));
     if (!patch_.empty()) RETURN_IF_ERROR(CheckReplaceable(patch_));
     TrialPlan plan = RepairPlanFor(trial_, invocation.console);
-    invocation.console.Print(absl::StrCat("Repairing ", DescribeSettings(settings),
+    invocation.console.Print(absl::StrCat("Repairing ", DescribeForBanner(settings),
                                           ". A repair is ", DescribePlan(plan),
                                           ", for each insertion.\n"));
     Json& json = invocation.json;

@@ -11,6 +11,7 @@
 #include "fuzz/cases/status_macros.h"
 #include "fuzz/commands/assumptions.h"
 #include "fuzz/commands/findings.h"
+#include "fuzz/commands/storage_notes.h"
 #include "fuzz/report/table.h"
 #include "fuzz/report/text_report.h"
 #include "fuzz/search/replay_apart.h"
@@ -50,7 +51,7 @@ std::string DescribeProgress(const Progress& progress, const SearchOptions& sear
 
 std::string DescribeSearch(const SearchOptions& search, bool is_exhaustive) {
   std::string text =
-      absl::StrCat(is_exhaustive ? "Exploring " : "Fuzzing ", DescribeSettings(search.settings),
+      absl::StrCat(is_exhaustive ? "Exploring " : "Fuzzing ", DescribeForBanner(search.settings),
                    ": up to ", DescribeBounds(search.bounds));
   if (search.deep) absl::StrAppend(&text, ", and deep");
   if (!is_exhaustive) absl::StrAppend(&text, "; seed ", search.seed);
@@ -274,6 +275,7 @@ CommandResult SearchAndReport(const Invocation& invocation, const SearchFlags& f
                                result.progress.corpus_added, " added.\n"));
   if (result.bottleneck != nullptr) console.Warn(DescribeBottleneck(*result.bottleneck));
   WarnOfStrayFlushes(invocation);
+  RemarkOnStorage(invocation.console, search.settings);
   if (search.deep) ReportDepth(invocation, result);
   // Shrinking is not part of the search.
   search.settings.tally = nullptr;

@@ -134,7 +134,7 @@ std::string DescribeSize(const harness::Scenario& scenario) {
       regrown == 0 ? "" : ", and a probe that goes on for " + Count(regrown, "more call"));
 }
 
-std::string DescribeSettings(const harness::Settings& settings) {
+std::string DescribeSettings(const harness::Settings& settings, bool uses_files) {
   std::string text(settings.target->name());
   for (const auto& [site, treatment] : settings.placement) {
     const bool is_dropped = treatment == harness::Treatment::kDrop;
@@ -150,7 +150,7 @@ std::string DescribeSettings(const harness::Settings& settings) {
                         ? settings.insertions[0].text()
                         : Count(settings.insertions.size(), "insertion"));
   absl::StrAppend(&text, ", ", settings.model->name(),
-                  &settings.Storage() == &shadow::DefaultStorage()
+                  &settings.Storage() == &shadow::DefaultStorage() && !uses_files
                       ? ""
                       : absl::StrCat(", ", settings.Storage().name),
                   settings.compiler == harness::Compiler::kAny ? ", any compiler" : "");

@@ -16,7 +16,8 @@ std::string DescribeKnown(const KnownCase& known);
 // For example "2 threads, 3 calls, 1 crash".
 std::string DescribeSize(const harness::Scenario& scenario);
 // For example "link-free without trim.curr, px86".
-std::string DescribeSettings(const harness::Settings& settings);
+// The default storage is left out, unless `uses_files`.
+std::string DescribeSettings(const harness::Settings& settings, bool uses_files = false);
 
 }  // namespace crashline::fuzz
 

@@ -35,7 +35,7 @@ std::array<struct sigaction, NSIG> previous_actions;
 // One for the handler and one for what follows it: the thread's own may be full.
 alignas(16) std::array<std::array<char, kSpareStackBytes>, 2> spare_stacks;
 
-std::string Describe(Fault fault) {
+std::string Describe(Fault fault, int era) {
   if (fault.signal == SIGFPE) return "an arithmetic fault, such as a division by zero";
   if (fault.signal == SIGILL || fault.signal == SIGTRAP) return "a trap or an illegal instruction";
   if (kStacks.Contains(fault.address)) return "a stack overflow";
@@ -44,6 +44,7 @@ std::string Describe(Fault fault) {
                         ", through a null or wild pointer");
   if (kPersistent.Contains(fault.address))
     return absl::StrCat("a fault at ", DescribeAddress(fault.address), ", past the pool's end");
+  if (kMappingWindows.Contains(fault.address)) return DescribeUnmappedAccess(fault.address, era);
   return "a fault through a wild pointer";
 }
 
@@ -51,7 +52,9 @@ std::string Describe(Fault fault) {
   Process& process = *Process::current();
   const bool was_foreign = process.foreign.is_running();
   if (was_foreign) process.foreign.Leave();
-  if (was_foreign && last_fault.signal == SIGSEGV && kPersistent.Contains(last_fault.address)) {
+  const Mapping* mapping = MappingTable::Find(last_fault.address);
+  if (was_foreign && last_fault.signal == SIGSEGV &&
+      (kPersistent.Contains(last_fault.address) || (mapping != nullptr && mapping->shows_file()))) {
     const Place* call = process.threads.running().foreign;
     process.threads.running().place = call;
     process.Refuse(absl::StrCat(
@@ -65,7 +68,8 @@ std::string Describe(Fault fault) {
         "a fault that goes to the target's own handler; to have it reported, install none under "
         "CRASHLINE_INSTRUMENTED");
   if (last_fault.signal == SIGABRT) process.scheduler.Halt(Stop::Kind::kAbort, "an abort");
-  process.scheduler.Halt(Stop::Kind::kFault, Describe(last_fault), last_fault.address);
+  process.scheduler.Halt(Stop::Kind::kFault, Describe(last_fault, process.surroundings.era),
+                         last_fault.address);
 }
 
 [[noreturn]] void EndOverdueCall() {

@@ -41,12 +41,14 @@ inline const Stop& Runner::Run(shadow::PersistLog* log, Chooser* chooser) {
   process_.log = log;
   process_.files.changes().set_log(log);
   process_.choices.set_chooser(chooser);
+  process_.accesses.mappings().BeginRun(process_.surroundings.era);
   Process::current_ = &process_;
   own_vitals->NoteActivity(/*is_in_target=*/true);
   const Stop& stop = process_.scheduler.Run();
   own_vitals->NoteActivity(/*is_in_target=*/false);
   process_.budget.EndRun();
   process_.foreign.LeaveIfRunning();
+  Mappings::EndRun();
   Process::current_ = nullptr;
   crashline_rt_fast_path.watch = kWatchNothing.data();
   return stop;
@@ -73,7 +75,7 @@ const Stop& Runner::Resume(shadow::PersistLog& log, Chooser& chooser) {
 const Stop& Runner::RunQuickly(uint64_t awaited) {
   BeginRun(awaited);
   process_.listening = observer_ != nullptr && observer_->watches_probes() ? observer_ : nullptr;
-  const bool sees_each_load = process_.sees_each_load() || process_.surroundings.maps_past_end;
+  const bool sees_each_load = process_.sees_each_load() || process_.surroundings.checks_each_load;
   crashline_rt_fast_path.watch = sees_each_load ? kWatchEverything.data() : ReadWatch::table();
   return Run(nullptr, nullptr);
 }
@@ -133,8 +135,8 @@ void Runner::StepOutside(absl::FunctionRef<void()> work) noexcept {
   Process::current_ = process;
 }
 
-void Runner::NoteMappingPastEnd() {
-  Process::current_->surroundings.maps_past_end = true;
+void Runner::CheckEachLoad() {
+  Process::current_->surroundings.checks_each_load = true;
   crashline_rt_fast_path.watch = kWatchEverything.data();
 }
 

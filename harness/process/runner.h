@@ -41,8 +41,9 @@ class Runner {
 
   // Runs instrumented code that is no part of the process, as a user's specification is.
   static void StepOutside(absl::FunctionRef<void()> work) noexcept;
-  // On a fiber: from now on, each load must be checked against the end of a mapped file.
-  static void NoteMappingPastEnd();
+  // On a fiber: from now on, each load calls its hook. The inline fast path is not enough for a
+  // mapping that is longer than its file, or whose lines have other entries than the file's own.
+  static void CheckEachLoad();
 
  private:
   void BeginRun(uint64_t awaited);

@@ -17,7 +17,8 @@ class Shortcuts {
     Thread& thread = machine.threads.running();
     if (machine.log != nullptr || machine.sees_each_load() || process.accesses.has_watcher() ||
         thread.heap == internal::Heap::kScratch || machine.threads.sets().has_sleepers() ||
-        process.foreign.is_running() || thread.interrupted != nullptr)
+        process.foreign.is_running() || thread.interrupted != nullptr ||
+        (MappingTable::is_used && MappingTable::Get().heap_count != 0))
       return false;
     unhindered_thread = &thread;
     return true;

@@ -79,7 +79,7 @@ __attribute__((nothrow)) internal::Heap crashline_rt_use_heap(internal::Heap hea
 
 __attribute__((nothrow)) void crashline_rt_reset_at_crash(const volatile void* lock, size_t size,
                                                           uint64_t bits, uint64_t free) {
-  const uintptr_t begin = AddressOf(lock);
+  const uintptr_t begin = OwnAddress(AddressOf(lock));
   if (Process::current() == nullptr || !kPersistent.Contains(begin)) return;
   Here().locks.ExpectNamedWords();
   for (uintptr_t address = begin; address < begin + size;) {

@@ -31,6 +31,12 @@ const BoundedCall* armed = nullptr;
 
 // Where memory that can surely be read ends.
 uintptr_t EndOfMemoryAt(uintptr_t address) {
+  if (const Mapping* mapping = MappingTable::Find(address);
+      mapping != nullptr && !kVolatile.Contains(address)) {
+    if (!mapping->is_accessible()) return address;
+    return MappingTable::Find(mapping->area.end()) == nullptr ? mapping->area.end()
+                                                              : EndOfMemoryAt(mapping->area.end());
+  }
   if (kPool.Contains(address)) return kPool.begin + Here().options.pool_size;
   if (kPersistent.Contains(address) || kVolatile.Contains(address)) return UINTPTR_MAX;
   if (kStacks.Contains(address)) return kStacks.begin + (StackOwner(address) + 1) * kStackBytes;
@@ -44,6 +50,8 @@ void WatchedWrites::Watch(Area area) {
   if (kStacks.Contains(area.begin) && Here().sharing.ReachOf(area.begin) == Reach::kPrivate) return;
   const uintptr_t end = EndOfMemoryAt(area.begin);
   std::string bytes(std::min({area.bytes, kMaxWatchedBytes, end - std::min(end, area.begin)}), 0);
+  // The real function must not write to a file through a private mapping.
+  Here().accesses.mappings().CopyPrivatePages({area.begin, bytes.size()});
   // Not by memcpy, in which AddressSanitizer would mind the reach.
   for (size_t i = 0; i < bytes.size(); ++i)
     bytes[i] = static_cast<char>(PeekUnchecked(area.begin + i));

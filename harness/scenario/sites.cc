@@ -40,7 +40,8 @@ bool BelongsTo(const Place& place, const Target& target) {
 std::set<std::string> ReachedSites() {
   std::set<std::string> names;
   for (const Place& place : AllPlaces()) {
-    if (place.kind != PlaceKind::kFunction && place.reached != 0) names.insert(SiteName(place));
+    if (place.kind != PlaceKind::kFunction && (place.reached & ~kWroteFile) != 0)
+      names.insert(SiteName(place));
   }
   return names;
 }

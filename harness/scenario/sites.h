@@ -39,6 +39,15 @@ uint32_t SiteNumber(const Place& place);
 std::set<std::string> ReachedSites();
 // Those of them whose every flush was of memory that is not persistent.
 std::set<std::string> SitesThatMissThePool();
+
+// More bits of Place::reached, on what a target did with its files.
+inline constexpr uint32_t kWroteFile = 8;
+inline constexpr uint32_t kSyncedFile = 16;  // The flushes of this site are the kernel's.
+inline constexpr uint32_t kFlushedWithoutMapSync = 32;
+
+inline void MarkPlace(const Place* place, uint32_t bits) {
+  if (place != nullptr) const_cast<Place*>(place)->reached |= bits;
+}
 // Whether the place is in the target's source file, or in one without targets.
 bool BelongsTo(const Place& place, const Target& target);
 // A placement, by site number.

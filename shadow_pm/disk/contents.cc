@@ -101,6 +101,7 @@ void Contents::Resize(Node file, uint64_t size, absl::string_view name) {
 // Returns the change only if a crash may lose it.
 std::optional<Prefix> Contents::SetSize(Node file, uint64_t size, std::string text) {
   CRASHLINE_ASSERT(FileLayout::IsFile(file) && size <= FileLayout::CapacityOf(file));
+  if (has_stores_past_end_ && size > SizeField(file)) Scrub(file);
   const uintptr_t field = AddressIn(&SizeField(file));
   changes_.Stage(field, &size, sizeof(size));
   if (changes_.storage().sizes_need_sync) return changes_.Commit(field, std::move(text));

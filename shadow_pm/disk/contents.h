@@ -37,6 +37,8 @@ class Contents {
 
   // For a store through a mapping.
   void NoteWritten(uintptr_t address, size_t size);
+  // Such a store lay past its file's end. From now on, a file that grows drops what it has there.
+  void NoteStorePastEnd() { has_stores_past_end_ = true; }
   // Visits the parts of a range that may hold anything but zeros, a page at most at a time.
   void ForEachUsedPart(uintptr_t begin, uintptr_t end,
                        absl::FunctionRef<void(uintptr_t begin, uintptr_t end)> visit) const;
@@ -60,6 +62,7 @@ class Contents {
   // Every page that was ever written, in any run. It spares reading all of a large, sparse file.
   std::set<uintptr_t> used_pages_;
   uintptr_t last_used_page_ = 0;
+  bool has_stores_past_end_ = false;
 };
 
 }  // namespace crashline::shadow

@@ -24,7 +24,7 @@ struct FileLayout {
   static constexpr Node kLargeFiles = 16;
   static constexpr Node kMaxFiles = kLargeFiles + 12'000;
   static constexpr Node kMaxNodes = 1 << 20;
-  static constexpr uint64_t kLargeFileBytes = uint64_t{4} << 30;
+  static constexpr uint64_t kLargeFileBytes = uint64_t{64} << 30;
   static constexpr uint64_t kSmallFileBytes = uint64_t{64} << 20;
   static constexpr uint64_t kLargeAreaBytes = kLargeFiles * kLargeFileBytes;
   static constexpr uint64_t kSmallAreaBytes = (kMaxFiles - kLargeFiles) * kSmallFileBytes;
@@ -34,6 +34,11 @@ struct FileLayout {
   static constexpr bool IsFile(Node node) { return node - 1 < kMaxFiles; }
   static constexpr uint64_t CapacityOf(Node file) {
     return file <= kLargeFiles ? kLargeFileBytes : kSmallFileBytes;
+  }
+  // For the refusal of a file that would be larger.
+  static constexpr const char* DescribeCapacityOf(Node file) {
+    return file <= kLargeFiles ? "a file of more than 64 GiB"
+                               : "a file of more than 64 MiB that is not among the first 16";
   }
   constexpr uintptr_t DataOf(Node file) const {
     return file <= kLargeFiles ? large_files + (file - 1) * kLargeFileBytes

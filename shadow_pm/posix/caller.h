@@ -32,7 +32,7 @@ class Caller {
 
   // Ends the run, as `what` has no model. Neither of these returns.
   [[noreturn]] virtual void Refuse(std::string what) = 0;
-  [[noreturn]] virtual void RefuseForLackOfRoom() = 0;
+  [[noreturn]] virtual void RefuseForLackOfRoom(const char* what) = 0;
   // Returns zeroed memory that lasts until the next crash.
   virtual void* Allocate(size_t bytes) = 0;
   // Waits until another call has changed the word.

@@ -19,7 +19,8 @@ constexpr size_t kMostFromDevice = 1 << 20;
 
 void CheckRoomIn(Kernel& kernel, Node own, uint64_t offset, uint64_t size) {
   const uint64_t capacity = FileLayout::CapacityOf(own);
-  if (offset > capacity || size > capacity - offset) kernel.caller().RefuseForLackOfRoom();
+  if (offset > capacity || size > capacity - offset)
+    kernel.caller().RefuseForLackOfRoom(FileLayout::DescribeCapacityOf(own));
 }
 
 // The bytes of a device are made up for each call.

@@ -60,7 +60,10 @@ Node Tree::OriginOf(Node node) {
 }
 
 Node Tree::Checked(Node made) {
-  if (made == kNoNode || names_.is_nearly_full()) caller_.RefuseForLackOfRoom();
+  if (made == kNoNode && changes().table().files_made == FileLayout::kMaxFiles)
+    caller_.RefuseForLackOfRoom("more than 12016 files at once");
+  if (made == kNoNode || names_.is_nearly_full())
+    caller_.RefuseForLackOfRoom("more than a million names");
   return made;
 }
 
@@ -79,7 +82,8 @@ Node Tree::Own(Node node) {
   }
   if (!S_ISREG(mode)) return own;
   const std::string& bytes = *LoadReal(node).contents;
-  if (bytes.size() > FileLayout::CapacityOf(own)) caller_.RefuseForLackOfRoom();
+  if (bytes.size() > FileLayout::CapacityOf(own))
+    caller_.RefuseForLackOfRoom(FileLayout::DescribeCapacityOf(own));
   contents().Replace(own, bytes);
   return own;
 }
@@ -182,8 +186,10 @@ std::string Tree::WordFor(Node folder, absl::string_view name) {
 }
 
 const RealNode& Tree::LoadReal(Node file) {
+  // A real file is read into memory as a whole.
+  constexpr uint64_t kMaxRealBytes = uint64_t{4} << 30;
   const RealNode& real = real_.At(file);
-  if (static_cast<uint64_t>(real.status.st_size) > FileLayout::kLargeFileBytes)
+  if (static_cast<uint64_t>(real.status.st_size) > kMaxRealBytes)
     caller_.Refuse(absl::StrCat("reading the real file ", real.path, ", of more than 4 GiB"));
   return real_.Loaded(file);
 }

@@ -83,7 +83,9 @@ class Machine final : private Caller, private shadow::Changes::Witness {
   static constexpr uint64_t kBytes = FileLayout::kLargeAreaBytes + 2 * FileLayout::kTableBytes;
 
   [[noreturn]] void Refuse(std::string what) override { throw std::runtime_error(what); }
-  [[noreturn]] void RefuseForLackOfRoom() override { throw std::length_error("no room"); }
+  [[noreturn]] void RefuseForLackOfRoom(const char* what) override {
+    throw std::length_error(what);
+  }
   void* Allocate(size_t bytes) override { return blocks_.emplace_back(bytes).data(); }
   void WaitForChange(const uint64_t& /*word*/) override { throw std::logic_error("it waits"); }
   void Flush(uintptr_t address, size_t size) override {

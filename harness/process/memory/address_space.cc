@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "harness/process/memory/aliases.h"
 
 // The linker defines these.
 extern "C" char data_start[], end[];
@@ -75,6 +76,7 @@ Area OpenStack(int thread) {
 }
 
 absl::Status MapPersistentMemory(uint64_t pool_bytes) {
+  DiscardAliases();
   // No run leaves it read-only, so at the same size only its contents have to go.
   if (pool_bytes == mapped_pool_bytes && Discard(kPersistent)) {
     has_files = has_small_files = has_heap = false;
@@ -87,8 +89,7 @@ absl::Status MapPersistentMemory(uint64_t pool_bytes) {
   has_files = has_small_files = has_heap = false;
   for (const Area area : {kMetadata, kFileTable}) Protect(area, PROT_READ | PROT_WRITE);
   for (const Area area : {Area{kPool.begin, pool_bytes}, kFiles, kPersistentHeap, kSmallFiles})
-    pkey_mprotect(reinterpret_cast<void*>(area.begin), area.bytes, PROT_READ | PROT_WRITE,
-                  ProtectionKey());
+    ProtectAsPersistent(area);
   SetPersistentMemoryWritable(true);
   return absl::OkStatus();
 }
@@ -103,6 +104,12 @@ void SetPersistentMemoryWritable(bool writable) {
   if (has_files) Protect(kFiles, protection);
   if (has_small_files) Protect(kSmallFiles, protection);
   if (has_heap) Protect(kPersistentHeap, protection);
+  ProtectAliases(protection);
+}
+
+void ProtectAsPersistent(Area area) {
+  pkey_mprotect(reinterpret_cast<void*>(area.begin), area.bytes, PROT_READ | PROT_WRITE,
+                ProtectionKey());
 }
 
 void NoteAreaInUse(Area area) {
@@ -112,6 +119,11 @@ void NoteAreaInUse(Area area) {
 }
 
 std::string DescribeAddress(uintptr_t address) {
+  if (kFiles.Contains(address)) {
+    const shadow::Node file = kFileLayout.FileAt(address);
+    if (const uint64_t offset = address - kFileLayout.DataOf(file); offset < kFileStartBytes)
+      return absl::StrCat(kFileStartsName, "+0x", absl::Hex((file - 1) * kFileStartBytes + offset));
+  }
   for (const auto& [area, name] : kPersistentAreas) {
     if (area.Contains(address)) return absl::StrCat(name, "+0x", absl::Hex(address - area.begin));
   }

@@ -14,7 +14,7 @@ struct SystemState {
   uint64_t entropy_drawn = 0;
   int era = 0;
   bool maps_files = false;
-  bool maps_past_end = false;  // A mapping is longer than its file, so each load is checked.
+  bool checks_each_load = false;  // See Runner::CheckEachLoad.
   bool handles_faults = false;
   bool padding = false;
 };

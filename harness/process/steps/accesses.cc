@@ -29,6 +29,14 @@ Instruction InstructionOf(shadow::StoreBuffer::Kind kind) {
 
 void Accesses::Load(uintptr_t address, size_t size, const Place* place) {
   machine_.threads.running().place = place;
+  const Area first = mappings_.Resolve({address, size}, /*is_write=*/false);
+  LoadResolved(first, address, place);
+  if (first.bytes < size) LoadInStep(address + first.bytes, size - first.bytes, place);
+}
+
+inline void Accesses::LoadResolved(Area bytes, uintptr_t given, const Place* place) {
+  uintptr_t address = bytes.begin;
+  const size_t size = bytes.bytes;
   if (kPersistent.Contains(address)) machine_.threads.running().waits_on = address;
   if (crashline_rt_fast_path.fuel < 0) machine_.budget.Spend(0);
   if (size == 0) return;
@@ -42,6 +50,8 @@ void Accesses::Load(uintptr_t address, size_t size, const Place* place) {
     if (sharing_.ReachOf(address) == Reach::kPrivate)
       return machine_.threads.loops().Leave(machine_.threads.running_id());
     machine_.waits.AwaitRead(Step::Kind::kLoad, place, address);
+    // Another thread may have changed the mapping meanwhile.
+    address = mappings_.Resolve({given, size}, /*is_write=*/false).begin;
     CheckAccess(address, size, /*is_write=*/false);
     NoteValueRead(address, size, place);
   }
@@ -71,7 +81,15 @@ void Accesses::LoadAnywhere(const Place* place) {
 }
 
 void Accesses::LoadInStep(uintptr_t address, size_t size, const Place* place) {
-  if (size == 0 || sharing_.ReachOf(address) == Reach::kPrivate) return;
+  for (size_t done = 0; done < size;) {
+    const Area part = mappings_.Resolve({address + done, size - done}, /*is_write=*/false);
+    LoadResolvedInStep(part.begin, part.bytes, place);
+    done += part.bytes;
+  }
+}
+
+void Accesses::LoadResolvedInStep(uintptr_t address, size_t size, const Place* place) {
+  if (sharing_.ReachOf(address) == Reach::kPrivate) return;
   machine_.NoteWordsRead(address, size);
   machine_.waits.tallies().NoteRead({address, size});
   if (machine_.log == nullptr) machine_.watch.NoteRead(address, size);
@@ -84,20 +102,35 @@ void Accesses::LoadInStep(uintptr_t address, size_t size, const Place* place) {
 }
 
 void Accesses::LoadAgain(uintptr_t address, size_t size, const Place* place) {
-  if (machine_.log == nullptr || size == 0 || sharing_.ReachOf(address) == Reach::kPrivate) return;
+  if (machine_.log == nullptr || size == 0) return;
+  const uintptr_t given = address;
+  address = mappings_.Resolve({given, size}, /*is_write=*/false).begin;
+  if (sharing_.ReachOf(address) == Reach::kPrivate) return;
   machine_.NoteWordsRead(address, size);
   uint64_t& hash = machine_.threads.running().hash;
-  hash = Mix(hash) + HashBytes(address, size);
+  hash = Mix(hash) + HashBytes(given, size);
   machine_.Notify({.kind = Event::Kind::kLoadAgain,
                    .size = static_cast<uint32_t>(size),
                    .place = place,
                    .address = address});
 }
 
+uintptr_t Accesses::ResolveWhole(Area bytes) {
+  const Area first = mappings_.Resolve(bytes, /*is_write=*/true);
+  if (first.bytes == bytes.bytes) return first.begin;
+  const Area rest = {bytes.begin + first.bytes, bytes.bytes - first.bytes};
+  if (mappings_.Resolve(rest, /*is_write=*/true).begin == first.end()) return first.begin;
+  // If nothing is mapped there, this faults as the target would.
+  static_cast<void>(*reinterpret_cast<volatile const char*>(rest.begin));
+  machine_.scheduler.Halt(Stop::Kind::kRefused, "one instruction that writes to two mappings");
+}
+
 void Accesses::BeforeWrite(uintptr_t address, size_t size, WriteKind kind, const Place* place,
                            bool is_tally) {
   Thread& thread = machine_.threads.running();
   thread.place = place;
+  const uintptr_t given = address;
+  if (MappingTable::is_used) address = ResolveWhole({given, size});
   if (kind == WriteKind::kLocked) machine_.NoteWordsRead(address, size);
   if (is_tally) {
     if (machine_.log != nullptr) machine_.waits.NoteTally({address, size});
@@ -119,6 +152,8 @@ void Accesses::BeforeWrite(uintptr_t address, size_t size, WriteKind kind, const
   machine_.budget.Spend(1);
   if (kind == WriteKind::kLocked) {
     machine_.waits.AwaitRead(Step::Kind::kFence, place, address);
+    // Another thread may have changed the mapping meanwhile.
+    if (MappingTable::is_used) address = ResolveWhole({given, size});
     machine_.memory.BeginLocked();
   } else if (reach == Reach::kSharedStack && thread.writes_announced == 0) {
     machine_.scheduler.Await(Step::Kind::kFence, place);
@@ -190,6 +225,18 @@ void Accesses::Write(uintptr_t address, const void* bytes, size_t size, const Pl
                      WriteKind kind) {
   if (size == 0) return;
   machine_.threads.running().place = place;
+  // A source in a mapping may overlap the destination, though their addresses differ.
+  if (machine_.log == nullptr && MappingTable::Find(shadow::AddressIn(bytes)) != nullptr)
+    bytes = source_.assign(static_cast<const char*>(bytes), size).data();
+  for (size_t done = 0; done < size;) {
+    const Area part = mappings_.Resolve({address + done, size - done}, /*is_write=*/true);
+    WriteResolved(part.begin, static_cast<const char*>(bytes) + done, part.bytes, place, kind);
+    done += part.bytes;
+  }
+}
+
+void Accesses::WriteResolved(uintptr_t address, const void* bytes, size_t size, const Place* place,
+                             WriteKind kind) {
   const Reach reach = sharing_.ReachOfWrite(address, size);
   BeforeStore(address, size, kind, reach, place);
   if (machine_.log == nullptr || reach == Reach::kPrivate) {
@@ -213,6 +260,14 @@ void Accesses::Write(uintptr_t address, const void* bytes, size_t size, const Pl
 void Accesses::WriteLanes(std::span<const uintptr_t> addresses, const uint8_t* values,
                           size_t lane_bytes, WriteKind kind, const Place* place) {
   machine_.memory.ReleaseHeld();
+  std::array<uintptr_t, kLineBytes> resolved;
+  if (MappingTable::is_used && addresses.size() <= resolved.size()) {
+    for (size_t lane = 0; lane < addresses.size(); ++lane) {
+      resolved[lane] = ResolveWhole({addresses[lane], lane_bytes});
+      files_.CheckAccess(resolved[lane], lane_bytes, /*is_write=*/true);
+    }
+    addresses = std::span(resolved).first(addresses.size());
+  }
   // Lanes that overlap are written in order, and only buffered ones can tear.
   bool tears = machine_.log != nullptr;
   for (size_t lane = 0; tears && lane < addresses.size(); ++lane) {

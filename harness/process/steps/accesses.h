@@ -4,12 +4,14 @@
 #include <array>
 #include <cstdint>
 #include <span>
+#include <string>
 #include <vector>
 
 #include "harness/process/steps/flushes.h"
 #include "harness/process/steps/heap_blocks.h"
 #include "harness/process/steps/lock_words.h"
 #include "harness/process/steps/machine.h"
+#include "harness/process/steps/mappings.h"
 #include "harness/process/steps/sharing.h"
 #include "harness/process/steps/store_mover.h"
 #include "harness/process/steps/store_watcher.h"
@@ -31,9 +33,11 @@ class Accesses final : public shadow::ShadowMemory::Listener {
         locks_(locks),
         sharing_(sharing),
         files_(files),
+        mappings_(machine, files),
         mover_(machine, settings),
         announced_stores_(settings.announced_stores) {}
 
+  Mappings& mappings() { return mappings_; }
   StoreMover& mover() { return mover_; }
   // From then on, it is also a fault to touch the heap of an earlier process.
   void set_watcher(StoreWatcher* watcher) { watcher_ = watcher, unhindered_thread = nullptr; }
@@ -105,6 +109,13 @@ class Accesses final : public shadow::ShadowMemory::Listener {
     if (watcher_ != nullptr) [[unlikely]]
       CheckIsAlive(address);
   }
+  // Each of these takes bytes that Mappings has resolved.
+  void LoadResolved(Area bytes, uintptr_t given, const Place* place);
+  void LoadResolvedInStep(uintptr_t address, size_t size, const Place* place);
+  void WriteResolved(uintptr_t address, const void* bytes, size_t size, const Place* place,
+                     WriteKind kind);
+  // For the write of one instruction, which cannot be split.
+  uintptr_t ResolveWhole(Area bytes);
   void CheckIsAlive(uintptr_t address);
   void BeforeStore(uintptr_t address, size_t size, WriteKind kind, Reach reach,
                    const Place* place) {
@@ -141,10 +152,12 @@ class Accesses final : public shadow::ShadowMemory::Listener {
   LockWords& locks_;
   Sharing& sharing_;
   Files& files_;
+  Mappings mappings_;
   StoreMover mover_;
   StoreWatcher* watcher_ = nullptr;
   std::vector<const Place*> announced_stores_;
 
+  std::string source_;       // A copy of what a write takes from a mapping.
   std::vector<Word> words_;  // Of the write being issued. No thread switches meanwhile.
   std::array<std::array<PendingWrite, kMaxPendingWrites>, shadow::kMaxThreads> pending_;
 };

@@ -148,8 +148,11 @@ void Accesses::Announce(Area bytes, const Place* place) {
 
 uint8_t Accesses::Watch(const Word& word, const Place* place) {
   if (!kFileLayout.HoldsData(word.address)) return 0;
-  if (word.changes && (kFileLayout.HoldsData(word.value) || kHeap.Contains(word.value)))
-    watcher_->OnAddressStored(word.address, word.value, place);
+  // A pointer into a mapping may carry tags in its top and bottom bits.
+  const uintptr_t untagged = word.value % (uint64_t{1} << 48) / kWordBytes * kWordBytes;
+  const uintptr_t value = MappingTable::Find(untagged) != nullptr ? untagged : word.value;
+  if (word.changes && (kFileLayout.HoldsData(OwnAddress(value)) || kHeap.Contains(value)))
+    watcher_->OnAddressStored(word.address, value, place);
   return watcher_->TagOf({word.address, word.size});
 }
 

@@ -1,12 +1,19 @@
 #include "harness/process/steps/files.h"
 
 #include "absl/strings/str_cat.h"
+#include "harness/scenario/sites.h"
 
 namespace crashline::harness {
 
 void Files::NoteMapping(shadow::Node file, std::string name) {
   has_mappings_ = true;
   mapped_names_[file] = std::move(name);
+  without_map_sync_.erase(file);
+}
+
+void Files::NoteLackOfMapSync(shadow::Node file) {
+  without_map_sync_.insert(file);
+  MarkPlace(machine_.threads.running().place, kWroteFile);
 }
 
 absl::string_view Files::NameAt(uintptr_t address) const {
@@ -27,7 +34,9 @@ void Files::CheckMapped(uintptr_t address, size_t size, bool is_write) {
                                          " of the mapped file ", NameAt(address),
                                          ", which has only ", file_size, " bytes"),
                             shadow::AddressIn(&names_.InodeOf(file).size));
-  if (is_write) contents_.NoteWritten(address, size);
+  if (!is_write) return;
+  contents_.NoteWritten(address, size);
+  if (offset + size > file_size && !machine_.answers.has_old_rules()) contents_.NoteStorePastEnd();
 }
 
 void Files::OnRead(uintptr_t address, size_t size) {
@@ -49,6 +58,7 @@ void Files::OnChange(absl::Span<shadow::Piece> pieces) {
   }
   if (machine_.log == nullptr) return;
   const Thread& thread = machine_.threads.running();
+  if (is_data) MarkPlace(thread.place, kWroteFile);
   first.place = thread.UserPlace(thread.place);
   first.thread = machine_.threads.running_id();
   first.serial = ++machine_.serials.last;

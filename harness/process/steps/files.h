@@ -4,6 +4,7 @@
 #include <string>
 
 #include "absl/container/flat_hash_map.h"
+#include "absl/container/flat_hash_set.h"
 #include "harness/process/steps/machine.h"
 #include "shadow_pm/disk/names.h"
 #include "shadow_pm/disk/storage.h"
@@ -37,6 +38,12 @@ class Files final : public shadow::Changes::Witness {
   void BeginCall() { first_serial_ = 0, has_call_changed_ = false; }
 
   void NoteMapping(shadow::Node file, std::string name);
+  // The file's last mapping may be stored to, and lacks MAP_SYNC.
+  void NoteLackOfMapSync(shadow::Node file);
+  bool LacksMapSync(uintptr_t address) const {
+    return !without_map_sync_.empty() && kFileLayout.HoldsData(address) &&
+           without_map_sync_.contains(kFileLayout.FileAt(address));
+  }
   // The file that was last mapped there; empty if none was.
   absl::string_view NameAt(uintptr_t address) const;
   // Halts if a mapping of a file is touched in a page that lies past its end.
@@ -59,6 +66,7 @@ class Files final : public shadow::Changes::Witness {
   bool has_call_changed_ = false;
   uint32_t first_serial_ = 0;  // The serial of the call's first change to data.
   absl::flat_hash_map<shadow::Node, std::string> mapped_names_;
+  absl::flat_hash_set<shadow::Node> without_map_sync_;
 };
 
 }  // namespace crashline::harness

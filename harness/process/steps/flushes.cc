@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <bit>
 #include <vector>
+#include "harness/process/memory/mapping_table.h"
 #include "harness/scenario/names.h"
 
 namespace crashline::harness {
@@ -25,12 +26,17 @@ void Flushes::Persist(Instruction instruction, uintptr_t address, const Place* p
   Thread& thread = machine_.threads.running();
   thread.place = place;
   machine_.budget.Spend(1);
+  address = OwnAddress(address);
+  // A flush faults as a load does.
+  if (kMappingWindows.Contains(address) && !IsFence(instruction))
+    static_cast<void>(*reinterpret_cast<volatile const char*>(address));
   const Place* site = thread.site != nullptr ? thread.site : place;
   const uint32_t aim = kPersistent.Contains(address) && !files_.NeedsSync(address)
                            ? kFlushedInPool
                            : kFlushedOutsidePool;
   const_cast<Place*>(site)->reached |= kHasRun | (IsFence(instruction) ? 0 : aim);
   if (machine_.log == nullptr) return;
+  if (files_.LacksMapSync(address)) MarkPlace(site, kFlushedWithoutMapSync);
   // To drop a flush is not to let the compiler do more.
   machine_.memory.ReleaseHeld();
   if (machine_.listening != nullptr && persister_.treatments().Of(*site) == Treatment::kDrop) {
@@ -48,6 +54,18 @@ void Flushes::Persist(Instruction instruction, uintptr_t address, const Place* p
 void Flushes::WriteBack(uintptr_t address, size_t size, const Place* place) {
   if (size == 0) return;
   if (machine_.log == nullptr) return Persist(Instruction::kClwb, address, place);
+  // The range may lie in several mappings.
+  for (const Mapping* mapping = MappingTable::Find(address);
+       mapping != nullptr && size > mapping->area.end() - address;
+       mapping = MappingTable::Find(address)) {
+    const size_t part = mapping->area.end() - address;
+    WriteBackWithinMapping(OwnAddress(address), part, place);
+    address += part, size -= part;
+  }
+  WriteBackWithinMapping(OwnAddress(address), size, place);
+}
+
+void Flushes::WriteBackWithinMapping(uintptr_t address, size_t size, const Place* place) {
   const Area range = {LineOf(address), address + size - LineOf(address)};
   if (size <= kMaxLineByLineBytes) {
     for (uintptr_t line = range.begin; line < range.end(); line += kLineBytes)

@@ -36,6 +36,8 @@ class Flushes {
   }
 
  private:
+  void WriteBackWithinMapping(uintptr_t address, size_t size, const Place* place);
+
   Machine& machine_;
   Files& files_;
   Persister& persister_;

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "absl/container/flat_hash_map.h"
+#include "harness/process/memory/mapping_table.h"
 #include "harness/process/steps/files.h"
 #include "harness/process/steps/persister.h"
 #include "harness/scenario/insertion.h"
@@ -25,6 +26,7 @@ struct Touched {
 
 // The first byte that a loaded value points to, if that is of persistent memory; else nothing.
 inline Area PointeeOf(uint64_t value, size_t bytes) {
+  value = OwnAddress(value);
   return bytes == kWordBytes && kPersistent.Contains(value) && !kMetadata.Contains(value)
              ? Area{value, 1}
              : Area{};

@@ -2,6 +2,8 @@
 
 #include <bit>
 
+#include "harness/process/memory/mapping_table.h"
+
 namespace crashline::harness {
 namespace {
 
@@ -61,7 +63,7 @@ void Waits::Block(uintptr_t address) {
   const int id = threads_.running_id();
   memory_.ReleaseHeld();
   threads_.steps()[id] = {Step::Kind::kOther, threads_[id].place};
-  threads_[id].waits_on = address;
+  threads_[id].waits_on = OwnAddress(address);
   threads_.sets().ready &= ~Bit(id);
   threads_.sets().blocked |= Bit(id);
   scheduler_.Reschedule();
@@ -70,7 +72,7 @@ void Waits::Block(uintptr_t address) {
 bool Waits::BlockUntil(uintptr_t address, Deadline deadline) {
   const int id = threads_.running_id();
   Thread& thread = threads_[id];
-  thread.waits_on = address;
+  thread.waits_on = OwnAddress(address);
   if (deadline.is_near) return Yield(), false;
   if (deadline.at == Deadline::kNever) return Block(address), true;
   thread.deadline = deadline.at;

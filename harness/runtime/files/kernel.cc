@@ -33,7 +33,9 @@ std::string PathOfReal(int descriptor) {
 class SimulatedCaller final : public posix::Caller {
  public:
   [[noreturn]] void Refuse(std::string what) override { Here().Refuse(std::move(what)); }
-  [[noreturn]] void RefuseForLackOfRoom() override { Here().RefuseForLackOfRoom(kFilesAreFull); }
+  [[noreturn]] void RefuseForLackOfRoom(const char* what) override {
+    Here().RefuseForLackOfRoom(what);
+  }
   void* Allocate(size_t bytes) override { return AllocateVolatile(bytes); }
   void WaitForChange(const uint64_t& word) override {
     Here().waits.Block(AddressOf(&word));
@@ -86,7 +88,7 @@ class SimulatedCaller final : public posix::Caller {
   void NoteFile(Node file) override { SystemCall::Current().NoteFile(file); }
   void NoteFolder(Node folder) override { SystemCall::Current().NoteFolder(folder); }
   void NoteTruncation() override {
-    if (Here().surroundings.maps_files) Runner::NoteMappingPastEnd();
+    if (Here().surroundings.maps_files) Runner::CheckEachLoad();
   }
 };
 

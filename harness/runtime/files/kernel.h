@@ -10,10 +10,6 @@
 
 namespace crashline::harness {
 
-inline constexpr char kFilesAreFull[] =
-    "more than 12016 files or a million names, or a file of more than 64 MiB after the first 16, "
-    "which may have 4 GiB";
-
 using posix::Opening;
 
 // What a crash takes from the kernel and from the shims. It must be changed only by Put.

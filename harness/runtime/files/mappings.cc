@@ -1,183 +1,74 @@
-// mmap and its kin. Anonymous memory comes from the heap, and no mapping ever goes away.
-
-#include <sys/mman.h>
-
-#include <algorithm>
-#include <cstring>
-
-#include "harness/runtime/files/file_stand_ins.h"
 #include "harness/runtime/files/mappings.h"
-#include "harness/runtime/host.h"
-#include "harness/runtime/libc/heap.h"
+
+#include <cstdlib>
+
+#include "absl/strings/str_cat.h"
+#include "harness/runtime/libc/libc.h"
 #include "shadow_pm/posix/descriptors.h"
 #include "shadow_pm/posix/syncs.h"
 
 namespace crashline::harness {
 namespace {
 
-using shadow::WholePages;
+using MappingKind = Mapping::Kind;
 
-// These keep their contents when their pages are dropped.
-struct SharedMapping {
-  Area area;
-  const SharedMapping* earlier;
-};
+constexpr char kHintVariable[] = "PMEM_MMAP_HINT";
 
-PROCESS_VARIABLE(const SharedMapping*, last_shared);
+Mappings& TheMappings() { return Here().accesses.mappings(); }
+char* BytesFrom(uintptr_t address) { return reinterpret_cast<char*>(address); }
+bool IsFree(Area area) { return MappingTable::Overlapping(area).empty(); }
 
-bool IsShared(uintptr_t address) {
-  for (const SharedMapping* each = Load(&last_shared); each != nullptr; each = each->earlier) {
-    if (each->area.Contains(address)) return true;
-  }
-  return kFileLayout.HoldsData(address) || kPool.Contains(address);
+bool IsOnHeap(Area area) {
+  return (kHeap.Contains(area.begin) || kStaticHeap.Contains(area.begin)) &&
+         area.bytes <= Here().volatile_memory.BytesAfter(area.begin);
 }
 
-void* FailToMap(int error) { return FailWith(error), MAP_FAILED; }
-
-void* MapAnonymous(size_t size, int flags) {
-  void* block = size > kHeap.bytes ? nullptr : AllocateZeroedPages(WholePages(size));
-  if (block == nullptr) return FailToMap(ENOMEM);
-  if ((flags & MAP_SHARED) == 0 || Process::current() == nullptr) return block;
-  auto* mapping = static_cast<SharedMapping*>(AllocateVolatile(sizeof(SharedMapping)));
-  const SharedMapping* earlier = nullptr;
-  do {
-    Store(mapping, {{AddressOf(block), WholePages(size)}, earlier = Load(&last_shared)});
-  } while (Update(&last_shared, [&](const SharedMapping* now) {
-             return now == earlier ? mapping : now;
-           }) != earlier);
-  return block;
+// Whether a mapping that names no address lies elsewhere than the file's last one did.
+bool Moves() {
+  if (PeekEnvironment(kHintVariable) != nullptr ||
+      Here().answers.Pick(Matter::kMappingAddress) == 0)
+    return false;
+  if (Here().files.wants_words())
+    Here().answers.Describe(Matter::kMappingAddress,
+                            "store offsets; or name the address in mmap, or set PMEM_MMAP_HINT");
+  return true;
 }
 
-// Uninstrumented code keeps real memory of its own.
-template <typename Result, typename... Arguments>
-std::optional<Result> IfForeign(bool is_its_own, Result if_simulated, Arguments... arguments) {
-  if (Process::current() == nullptr || !Here().foreign.is_running()) return std::nullopt;
-  return is_its_own ? reinterpret_cast<Result (*)(Arguments...)>(DivertedFunction())(arguments...)
-                    : if_simulated;
+[[noreturn]] void RefuseAddress(uintptr_t address) {
+  Here().Refuse(absl::StrCat("mmap at the fixed address ", DescribeAddress(address),
+                             ", where the tester has other memory; name another, or reserve it "
+                             "with mmap first"));
 }
 
-bool IsHosts(const void* address) {
-  return !kPersistent.Contains(AddressOf(address)) && !kVolatile.Contains(AddressOf(address));
+// A mapping may be longer than its file can ever be, and must not reach the next file's memory.
+char* Show(Area area, uintptr_t own, MappingKind kind) {
+  const Node file = kFileLayout.FileAt(own);
+  const uint64_t room = kFileLayout.DataOf(file) + shadow::FileLayout::CapacityOf(file) - own;
+  TheMappings().Map({{area.begin, std::min(area.bytes, room)}, own, kind});
+  if (area.bytes > room)
+    TheMappings().Map({{area.begin + room, area.bytes - room}, 0, MappingKind::kReserved});
+  if (kVolatile.Contains(area.begin) || WatchIndex(area.begin) != WatchIndex(own) ||
+      own + area.bytes > kFileLayout.DataOf(file) + shadow::WholePages(FileTree().SizeOf(file)))
+    Runner::CheckEachLoad();
+  return BytesFrom(area.begin);
 }
 
-void* MapFile(int descriptor, size_t size, int protection, int flags, off_t offset) {
-  const auto node = CallKernel<int64_t>(posix::Map{descriptor, protection, flags, offset});
-  if (node < 0) return MAP_FAILED;
-  if (size > kVolatile.bytes) return FailToMap(ENOMEM);
-  void* data = !IsRegular(node)            ? AllocateVolatile(WholePages(size), kPageBytes)
-               : (flags & MAP_SHARED) != 0 ? MapShared(node, offset, size)
-                                           : MapPrivately(node, offset, size);
-  return data == nullptr ? FailToMap(ENOMEM) : data;
+char* ShowAnywhere(Area own) {
+  const uintptr_t address = TheMappings().ChooseAddress(own.bytes, own.begin);
+  return address == 0 ? nullptr : Show({address, own.bytes}, own.begin, MappingKind::kShared);
 }
 
-void* Mmap(void* wanted, size_t size, int protection, int flags, int descriptor, off_t offset) {
-  if (Process::current() != nullptr && Here().foreign.is_running() &&
-      ((flags & MAP_ANONYMOUS) != 0 || IsHostsOwn(descriptor)))
-    return reinterpret_cast<decltype(&Mmap)>(DivertedFunction())(wanted, size, protection, flags,
-                                                                 descriptor, offset);
-  const bool is_fixed = (flags & (MAP_FIXED | MAP_FIXED_NOREPLACE)) != 0 && wanted != nullptr;
-  const bool is_anonymous = (flags & MAP_ANONYMOUS) != 0;
-  if (Process::current() == nullptr && (!IsInStaticConstructor() || is_fixed || !is_anonymous))
-    return mmap(wanted, size, protection, flags, descriptor, offset);
-  if (size == 0 || offset % kPageBytes != 0 || (flags & (MAP_SHARED | MAP_PRIVATE)) == 0)
-    return FailToMap(EINVAL);
-  if (is_fixed)
-    Here().Refuse("mmap at a fixed address; pass null, as a file has one address in every era");
-  if (is_anonymous) return MapAnonymous(size, flags);
-  const SystemCall call;
-  return MapFile(descriptor, size, protection, flags, offset);
+// The page that follows it faults.
+char* ShowOnHeap(Area own) {
+  const uintptr_t address = AddressOf(AllocateVolatile(own.bytes + kPageBytes, kPageBytes));
+  if (address == 0) return nullptr;
+  TheMappings().Map({{address + own.bytes, kPageBytes}, 0, MappingKind::kUnmapped});
+  return Show({address, own.bytes}, own.begin, MappingKind::kPrivate);
 }
 
-int CheckAligned(const void* address) {
-  return AddressOf(address) % kPageBytes == 0 ? 0 : FailWith(EINVAL);
-}
-
-int Munmap(void* address, size_t size) {
-  if (const auto result = IfForeign(IsHosts(address), 0, address, size)) return *result;
-  if (Process::current() == nullptr && !kVolatile.Contains(AddressOf(address)))
-    return munmap(address, size);
-  return size == 0 ? FailWith(EINVAL) : CheckAligned(address);
-}
-
-// Page by page, as a large mapping is mostly untouched.
-template <typename Visit>
-void ForEachUsedPage(char* address, size_t size, Visit visit) {
-  for (char* page = address; page < address + size; page += kPageBytes) {
-    Here().watch.NoteRead(AddressOf(page), kPageBytes);
-    if (page[0] != 0 || std::memcmp(page, page + 1, kPageBytes - 1) != 0) visit(page);
-  }
-}
-
-void* Mremap(char* address, size_t size, size_t new_size, int flags, void* wanted) {
-  const bool is_of_file = kFileLayout.HoldsData(AddressOf(address));
-  if (is_of_file && new_size > size) Runner::NoteMappingPastEnd();
-  if (const auto result =
-          IfForeign<void*>(IsHosts(address), address, address, size, new_size, flags, wanted))
-    return *result;
-  if (CheckAligned(address) != 0 || new_size == 0) return FailToMap(EINVAL);
-  if ((flags & ~MREMAP_MAYMOVE) != 0)
-    Here().Refuse("mremap to a fixed address; pass only MREMAP_MAYMOVE");
-  if (WholePages(new_size) <= WholePages(size) || is_of_file) return address;
-  auto* larger =
-      static_cast<char*>(flags == 0 ? FailToMap(ENOMEM) : MapAnonymous(new_size, MAP_PRIVATE));
-  if (larger == MAP_FAILED) return larger;
-  if (kPersistent.Contains(AddressOf(address)))
-    Here().Refuse("an mremap that moves persistent memory; allocate and copy instead");
-  Here().accesses.LoadAnywhere(CallPlace());
-  ForEachUsedPage(address, size, [&](const char* page) {
-    CopyBytes(larger + (page - address), page, kPageBytes);
-  });
-  return larger;
-}
-
-int Madvise(char* address, size_t size, int advice) {
-  if (const auto result = IfForeign(IsHosts(address), 0, address, size, advice)) return *result;
-  if (CheckAligned(address) != 0 || advice < 0) return FailWith(EINVAL);
-  if (advice != MADV_DONTNEED && advice != MADV_REMOVE) return 0;
-  if (advice == MADV_REMOVE && kFileLayout.HoldsData(AddressOf(address)))
-    Here().Refuse("MADV_REMOVE on a file; zero the range and persist it");
-  if (IsShared(AddressOf(address)) != (advice == MADV_REMOVE))
-    return advice == MADV_REMOVE ? FailWith(EINVAL) : 0;
-  Here().accesses.LoadAnywhere(CallPlace());
-  ForEachUsedPage(address, size, [](char* page) { FillBytes(page, 0, kPageBytes); });
-  // Every thread sees the zeros when the call returns.
-  if (Here().is_logged()) Here().memory.DrainOrdered(Here().threads.running_id());
-  return 0;
-}
-
-int PosixMadvise(const void* address, size_t /*size*/, int advice) {
-  return advice != POSIX_MADV_DONTNEED && (AddressOf(address) % kPageBytes != 0 || advice < 0)
-             ? EINVAL
-             : 0;
-}
-
-int Mprotect(void* address, size_t size, int protection) {
-  if (Process::current() == nullptr && !kVolatile.Contains(AddressOf(address)))
-    return mprotect(address, size, protection);
-  if ((protection & PROT_EXEC) != 0 && Process::current() != nullptr)
-    Here().Refuse("making memory executable; code that is made at run time has no hooks");
-  return CheckAligned(address);
-}
-
-}  // namespace
-
-char* MapShared(Node file, uint64_t offset, uint64_t size) {
-  const Node own = FileTree().Own(file);
-  if (offset >= shadow::FileLayout::CapacityOf(own)) Here().RefuseForLackOfRoom(kFilesAreFull);
-  posix::AddUse(TheKernel(), own, 1);
-  posix::SyncForMapping(TheKernel(), own);
-  NoteAreaInUse(own <= shadow::FileLayout::kLargeFiles ? kFiles : kSmallFiles);
-  Here().files.NoteMapping(own, FileTree().ShortPathOf(own));
-  Here().surroundings.maps_files = true;
-  if (offset + size > WholePages(FileTree().SizeOf(own))) Runner::NoteMappingPastEnd();
-  return reinterpret_cast<char*>(kFileLayout.DataOf(own) + offset);
-}
-
-void UnmapShared(Node file) { posix::AddUse(TheKernel(), file, -1); }
-
-char* MapPrivately(Node file, uint64_t offset, uint64_t size) {
-  auto* copy = static_cast<char*>(AllocateVolatile(WholePages(size), kPageBytes));
-  const absl::string_view bytes = FileTree().BytesOf(file, offset, WholePages(size));
+char* CopyOfFile(Node file, uint64_t offset, uint64_t size) {
+  auto* copy = static_cast<char*>(AllocateVolatile(size, kPageBytes));
+  const absl::string_view bytes = FileTree().BytesOf(file, offset, size);
   const uintptr_t begin = AddressOf(bytes.data());
   const auto take = [&](uintptr_t from, uintptr_t to) {
     PutBytes(copy + (from - begin), reinterpret_cast<const void*>(from), to - from);
@@ -189,18 +80,132 @@ char* MapPrivately(Node file, uint64_t offset, uint64_t size) {
   return copy;
 }
 
-StandIns MappingStandIns() {
-  return {{"mmap", Mmap, CalleeKind::kHeapStandIn},
-          {"mmap64", Mmap, CalleeKind::kHeapStandIn},
-          {"munmap", Munmap, CalleeKind::kHeapStandIn},
-          {"mprotect", Mprotect, CalleeKind::kHeapStandIn},
-          {"mremap", Mremap},
-          {"madvise", Madvise},
-          {"posix_madvise", PosixMadvise},
-          {"mlock", Succeed},
-          {"munlock", Succeed},
-          {"mlockall", Succeed},
-          {"munlockall", Succeed}};
+// The pages that were stored to move along.
+char* MovePrivate(Area pages, Area own) {
+  char* moved = ShowOnHeap(own);
+  for (uintptr_t offset = 0; moved != nullptr && offset < pages.bytes; offset += kPageBytes) {
+    const Mapping* page = MappingTable::Find(pages.begin + offset);
+    if (page != nullptr && page->kind == MappingKind::kCopied)
+      PutBytes(moved + offset, BytesFrom(pages.begin + offset), kPageBytes);
+  }
+  return moved;
+}
+
+}  // namespace
+
+uintptr_t HoldFile(Node file, uint64_t offset, uint64_t size) {
+  const Node own = FileTree().Own(file);
+  if (offset >= shadow::FileLayout::CapacityOf(own))
+    Here().RefuseForLackOfRoom(shadow::FileLayout::DescribeCapacityOf(own));
+  posix::AddUse(TheKernel(), own, 1);
+  posix::SyncForMapping(TheKernel(), own);
+  NoteAreaInUse(own <= shadow::FileLayout::kLargeFiles ? kFiles : kSmallFiles);
+  Here().files.NoteMapping(own, FileTree().ShortPathOf(own));
+  Here().surroundings.maps_files = true;
+  if (offset + size > shadow::WholePages(FileTree().SizeOf(own))) Runner::CheckEachLoad();
+  return kFileLayout.DataOf(own) + offset;
+}
+
+void ReleaseFile(Node file) { posix::AddUse(TheKernel(), file, -1); }
+
+char* MapShared(Area own, Wish wish) {
+  own.bytes = shadow::WholePages(own.bytes);
+  const Area wanted = {wish.address, own.bytes};
+  if (wish.address == own.begin || (!wish.is_fixed && Here().answers.has_old_rules()))
+    return BytesFrom(own.begin);
+  if (!wish.is_fixed && (wish.address == 0 || !IsFree(wanted)))
+    return Moves() ? ShowAnywhere(own) : BytesFrom(own.begin);
+  if ((wish.is_fixed && IsOnHeap(wanted)) || TheMappings().CanPlaceAt(wanted))
+    return Show(wanted, own.begin, MappingKind::kShared);
+  if (wish.is_fixed) RefuseAddress(wish.address);
+  // A real process might have had that address each time, so this one must not change either.
+  return BytesFrom(own.begin);
+}
+
+char* MapForLibrary(Area own) {
+  constexpr uintptr_t kAlignment = 2 * kMiB;
+  const auto align = [](uintptr_t address) {
+    return (address + kAlignment - 1) / kAlignment * kAlignment;
+  };
+  const char* hint = PeekEnvironment(kHintVariable);
+  const ErrnoKeeper keeper;
+  // PMDK takes the first free range from the hint on.
+  Area wanted = {hint == nullptr ? 0 : align(std::strtoull(hint, nullptr, 16)), own.bytes};
+  while (wanted.begin != 0 && !IsFree(wanted))
+    wanted.begin = align(MappingTable::Overlapping(wanted).back().area.end());
+  return MapShared(own, {wanted.begin});
+}
+
+char* MapPrivately(Node file, uint64_t offset, uint64_t size, Wish wish) {
+  size = shadow::WholePages(size);
+  if (wish.is_fixed) {
+    if (!IsOnHeap({wish.address, size}))
+      Here().Refuse("a private mapping at a fixed address outside anonymous memory");
+    return Show({wish.address, size}, HoldFile(file, offset, size), MappingKind::kPrivate);
+  }
+  // Uninstrumented code could not store to a page that shows a file.
+  if (Here().answers.has_old_rules() || SystemCall::Current().is_foreign() ||
+      FileTree().SimulatedFor(file) == kNoNode)
+    return CopyOfFile(file, offset, size);
+  return ShowOnHeap({HoldFile(file, offset, size), size});
+}
+
+char* Remap(Area pages, uint64_t new_size, bool may_move, Wish wish) {
+  const Mapping* found = MappingTable::Find(pages.begin);
+  if (found == nullptr || !found->is_accessible()) return NullWith<char>(EFAULT);
+  const bool is_shared = found->kind == MappingKind::kShared;
+  const Area own = {found->OwnOf(pages.begin), shadow::WholePages(new_size)};
+  if (!wish.is_fixed && own.bytes <= pages.bytes) {
+    Unmap({pages.begin + own.bytes, pages.bytes - own.bytes});
+    return BytesFrom(pages.begin);
+  }
+  if (wish.is_fixed && pages.Overlaps({wish.address, own.bytes})) return NullWith<char>(EINVAL);
+  if (wish.is_fixed && !is_shared) Here().Refuse("mremap of a private mapping to a fixed address");
+  const Area added = {pages.end(), own.bytes - pages.bytes};
+  if (!wish.is_fixed && is_shared && !(may_move && Moves()) && IsFree(added) &&
+      TheMappings().CanPlaceAt(added))
+    return Show({pages.begin, own.bytes}, own.begin, MappingKind::kShared);
+  char* moved = !may_move       ? nullptr
+                : !is_shared    ? MovePrivate(pages, own)
+                : wish.is_fixed ? MapShared(own, wish)
+                                : ShowAnywhere(own);
+  if (moved == nullptr) return NullWith<char>(ENOMEM);
+  Unmap(pages);
+  return moved;
+}
+
+char* Reserve(uint64_t size, Wish wish) {
+  Area area = {wish.address, shadow::WholePages(size)};
+  if (!(wish.is_fixed || IsFree(area)) || !TheMappings().CanPlaceAt(area)) {
+    if (wish.is_fixed) RefuseAddress(wish.address);
+    area.begin = TheMappings().ChooseAddress(area.bytes, 0);
+  }
+  if (area.begin != 0) TheMappings().Map({area, 0, MappingKind::kReserved});
+  return BytesFrom(area.begin);
+}
+
+void Unmap(Area area) {
+  area.bytes = shadow::WholePages(area.bytes);
+  for (uintptr_t next = area.begin; next < area.end();) {
+    const Area rest = {next, area.end() - next};
+    if (IsFree(rest)) return;
+    const Area part = MappingTable::Overlapping(rest).front().Within(rest).area;
+    kVolatile.Contains(part.begin) ? TheMappings().Map({part, 0, MappingKind::kUnmapped})
+                                   : TheMappings().Forget(part);
+    next = part.end();
+  }
+}
+
+void UnmapInCall(Area area) {
+  if (IsFree(area)) return;
+  const SystemCall call;
+  Unmap(area);
+}
+
+bool IsHostsAddress(const void* address) {
+  const uintptr_t value = AddressOf(address);
+  return !kPersistent.Contains(value) && !kVolatile.Contains(value) &&
+         !kMappingWindows.Contains(value) && MappingTable::Find(value) == nullptr;
 }
 
 }  // namespace crashline::harness

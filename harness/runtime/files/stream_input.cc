@@ -32,6 +32,19 @@ absl::string_view Peek(const Stream& stream, size_t most) {
   return bytes;
 }
 
+// What comes next, from the stream's block if that has any left, and else from the descriptor.
+absl::string_view NextPart(Stream& stream, size_t most, int separator) {
+  if (stream.unread().empty()) {
+    if (!ReadsAhead(stream))
+      return Peek(stream, separator == kNoSeparator ? most : std::min(most, kPartOfLine));
+    // fread takes whole blocks straight from the file.
+    const bool is_direct = separator == kNoSeparator && most >= stream.capacity;
+    ReadBlock(stream, is_direct ? 0 : stream.capacity);
+    if (is_direct) return Peek(stream, most / stream.capacity * stream.capacity);
+  }
+  return stream.unread().substr(0, most);
+}
+
 // Reads up to and with the separator. The text lasts until the next call.
 const std::string& Take(Stream& stream, size_t most, int separator = kNoSeparator) {
   static auto* const kText = new std::string;
@@ -44,11 +57,12 @@ const std::string& Take(Stream& stream, size_t most, int separator = kNoSeparato
       *kText += stream.pushed[stream.pushed_count];
       continue;
     }
-    const size_t wanted =
-        std::min(most - kText->size(), separator == kNoSeparator ? most : kPartOfLine);
     // A stream stays at its end until it is told otherwise.
-    absl::string_view part = (stream.file._flags & _IO_EOF_SEEN) != 0 ? "" : Peek(stream, wanted);
+    absl::string_view part = (stream.file._flags & _IO_EOF_SEEN) != 0
+                                 ? ""
+                                 : NextPart(stream, most - kText->size(), separator);
     if (part.empty()) {
+      if (stream.knows_offset) Put(stream.knows_offset, false);
       stream.Mark(_IO_EOF_SEEN);
       break;
     }
@@ -56,7 +70,8 @@ const std::string& Take(Stream& stream, size_t most, int separator = kNoSeparato
         separator == kNoSeparator ? part.npos : part.find(static_cast<char>(separator));
     if (end != part.npos) part = part.substr(0, end + 1);
     kText->append(part.data(), part.size());
-    Put(opening->offset, opening->offset + part.size());
+    stream.unread().empty() ? Put(opening->offset, opening->offset + part.size())
+                            : Put(stream.block_taken, stream.block_taken + part.size());
   }
   return *kText;
 }
@@ -132,7 +147,8 @@ int ScanStream(FILE* file, const char* format, va_list arguments) {
   if (OpeningToRead(stream) == nullptr) return EOF;
   std::string text(std::make_reverse_iterator(stream.pushed + stream.pushed_count),
                    std::make_reverse_iterator(stream.pushed));
-  absl::StrAppend(&text, Peek(stream, kMostScanned));
+  const absl::string_view unread = stream.unread().substr(0, kMostScanned);
+  absl::StrAppend(&text, unread, Peek(stream, kMostScanned - unread.size()));
   const bool is_cut = text.size() == stream.pushed_count + kMostScanned;
   const bool is_foreign = SystemCall::Current().is_foreign();
   WatchedWrites writes;

@@ -1,6 +1,9 @@
 #include "harness/runtime/files/streams.h"
 
+#include <sys/uio.h>
 #include <unistd.h>
+
+#include <algorithm>
 
 #include "absl/strings/match.h"
 #include "harness/runtime/files/file_stand_ins.h"
@@ -26,7 +29,14 @@ int FlagsOf(absl::string_view mode) {
          flag('x', O_EXCL) | flag('e', O_CLOEXEC);
 }
 
+void DropBlock(Stream& stream) {
+  Put(stream.block_bytes, 0);
+  Put(stream.block_taken, 0);
+}
+
 void Attach(Stream& stream, int descriptor, int flags) {
+  DropBlock(stream);
+  Put(stream.knows_offset, false);
   Put(stream.file._fileno, descriptor);
   Put(stream.file._flags, 0);
   Put(stream.reads, (flags & O_ACCMODE) != O_WRONLY);
@@ -112,10 +122,12 @@ bool WriteBuffered(Stream& stream, absl::string_view bytes) {
   return AddToBuffer(stream, bytes.substr(direct)), true;
 }
 
-// Flushes, and drops what ungetc pushed back, so that the descriptor's offset is the stream's.
+// Flushes, and drops what was read ahead or pushed back, so that the descriptor's offset is the
+// stream's.
 bool CatchUpDescriptor(Stream& stream) {
-  if (stream.pushed_count != 0)
-    Seek(stream.file._fileno, -static_cast<off_t>(stream.pushed_count), SEEK_CUR);
+  if (const size_t ahead = stream.pushed_count + stream.unread().size(); ahead != 0)
+    Seek(stream.file._fileno, -static_cast<off_t>(ahead), SEEK_CUR);
+  if (stream.block_bytes != 0) DropBlock(stream);
   Put(stream.pushed_count, 0);
   return Flush(stream);
 }
@@ -158,8 +170,15 @@ int CloseStream(FILE* file) {
 }
 
 int FlushStream(FILE* file) {
-  if (file != nullptr) return CatchUpDescriptor(StreamOf(file)) ? 0 : EOF;
-  return FindStream([](Stream& each) { return !Flush(each); }) == nullptr ? 0 : EOF;
+  if (file == nullptr)
+    return FindStream([](Stream& each) { return !Flush(each); }) == nullptr ? 0 : EOF;
+  Stream& stream = StreamOf(file);
+  const size_t taken = stream.block_taken;
+  if (stream.knows_offset) Put(stream.knows_offset, false);
+  if (!CatchUpDescriptor(stream)) return EOF;
+  // glibc's block is not empty now, so its next seek reads a whole one.
+  if (taken != 0) Put(stream.block_bytes, taken), Put(stream.block_taken, taken);
+  return 0;
 }
 
 int FlushAny(FILE* file) { return IsStandardOutput(file) ? 0 : kSystemCall<FlushStream>(file); }
@@ -168,6 +187,10 @@ int SetBuffering(FILE* file, const char* buffer, int mode, size_t size) {
   if (mode != _IOFBF && mode != _IOLBF && mode != _IONBF) return EOF;
   Stream& stream = StreamOf(file);
   if (!Flush(stream) || stream.real != nullptr) return 0;
+  if (stream.block != nullptr) {
+    CatchUpDescriptor(stream);
+    Put(stream.block, nullptr);
+  }
   Put(stream.buffering, mode);
   if (buffer == nullptr || size == 0) return 0;
   Put(stream.capacity, size);
@@ -180,9 +203,40 @@ void SetSizedBuffer(FILE* file, char* buffer, size_t size) {
 void SetBuffer(FILE* file, char* buffer) { SetSizedBuffer(file, buffer, BUFSIZ); }
 void SetLineBuffering(FILE* file) { SetBuffering(file, nullptr, _IOLBF, 0); }
 
+// As glibc's _IO_new_file_seekoff, it stays in the block if it can. If not, it reads from the start
+// of the block that has the new position.
+int SeekReadingAhead(Stream& stream, off_t offset, int whence) {
+  const int descriptor = stream.file._fileno;
+  const bool was_empty = stream.block_bytes == 0 && stream.buffered == 0;
+  const bool is_blind = whence == SEEK_CUR && !stream.knows_offset;
+  if (!Flush(stream)) return -1;
+  const off_t block_end = Seek(descriptor, 0, SEEK_CUR);
+  const off_t block_begin = block_end - static_cast<off_t>(stream.block_bytes);
+  if (whence == SEEK_CUR)
+    offset -= static_cast<off_t>(stream.unread().size() + stream.pushed_count);
+  const off_t position = Seek(descriptor, offset, whence);
+  if (position < 0) return -1;
+  Put(stream.pushed_count, 0);
+  stream.Unmark(_IO_EOF_SEEN);
+  if (stream.knows_offset && position >= block_begin && position < block_end) {
+    Put(stream.block_taken, position - block_begin);
+    return Seek(descriptor, block_end, SEEK_SET), 0;
+  }
+  Put(stream.knows_offset, true);
+  DropBlock(stream);
+  const size_t skipped = position & (stream.capacity - 1);
+  if (is_blind || skipped == 0) return 0;
+  Seek(descriptor, position - static_cast<off_t>(skipped), SEEK_SET);
+  ReadBlock(stream, was_empty ? skipped : stream.capacity);
+  if (stream.block_bytes >= skipped) return Put(stream.block_taken, skipped), 0;
+  DropBlock(stream);
+  return Seek(descriptor, position, SEEK_SET), 0;
+}
+
 int SeekStream(FILE* file, off_t offset, int whence) {
   Stream& stream = StreamOf(file);
   if (whence < SEEK_SET || whence > SEEK_END) return FailWith(EINVAL);
+  if (ReadsAhead(stream)) return SeekReadingAhead(stream, offset, whence);
   if (!CatchUpDescriptor(stream) || Seek(stream.file._fileno, offset, whence) < 0) return -1;
   return stream.Unmark(_IO_EOF_SEEN), 0;
 }
@@ -193,7 +247,9 @@ off_t TellStream(FILE* file) {
   if (opening == nullptr) return -1;
   const bool appends = stream.buffered != 0 && (opening->flags & O_APPEND) != 0;
   const off_t offset = Seek(stream.file._fileno, 0, appends ? SEEK_END : SEEK_CUR);
-  return offset < 0 ? -1 : static_cast<off_t>(offset + stream.buffered - stream.pushed_count);
+  return offset < 0 ? -1
+                    : static_cast<off_t>(offset + stream.buffered - stream.pushed_count -
+                                         stream.unread().size());
 }
 
 int GetPosition(FILE* file, fpos_t* position) {
@@ -265,7 +321,7 @@ bool Write(Stream& stream, absl::string_view bytes) {
   if (bytes.empty()) return true;
   if (!stream.writes || stream.opening() == nullptr)
     return errno = EBADF, stream.Mark(_IO_ERR_SEEN), false;
-  if (stream.pushed_count != 0) CatchUpDescriptor(stream);
+  if (stream.pushed_count != 0 || stream.block_bytes != 0) CatchUpDescriptor(stream);
   Echo(stream.opening()->node, bytes);
   if (stream.buffering == _IONBF) return WriteThrough(stream, bytes);
   const size_t lines = stream.buffering == _IOLBF ? bytes.rfind('\n') + 1 : 0;
@@ -279,6 +335,22 @@ bool Flush(Stream& stream) {
   if (bytes == 0) return true;
   SetBuffered(stream, 0);
   return WriteThrough(stream, {stream.buffer, bytes});
+}
+
+bool ReadsAhead(const Stream& stream) {
+  if (Here().answers.has_old_rules() || !stream.reads || stream.buffering == _IONBF) return false;
+  const ErrnoKeeper keeper;
+  const Opening* opening = stream.opening();
+  return opening != nullptr && opening->reads() && IsRegular(opening->node);
+}
+
+void ReadBlock(Stream& stream, size_t most) {
+  if (stream.block == nullptr)
+    Put(stream.block, static_cast<char*>(AllocateVolatile(stream.capacity)));
+  const iovec vector = {stream.block, most};
+  const auto bytes = CallKernel<ssize_t>(posix::Read{stream.file._fileno, &vector, 1});
+  Put(stream.block_bytes, std::max<ssize_t>(bytes, 0));
+  Put(stream.block_taken, 0);
 }
 
 StandIns StreamStandIns() {

@@ -1,5 +1,5 @@
 // The streams of stdio. What one writes waits in its buffer as in glibc, and a crash loses it
-// there. Reads are not buffered.
+// there. It reads a block ahead, and so may give bytes that the file no longer has.
 #ifndef CRASHLINE_HARNESS_RUNTIME_FILES_STREAMS_H_
 #define CRASHLINE_HARNESS_RUNTIME_FILES_STREAMS_H_
 
@@ -14,6 +14,7 @@ struct Stream {
 
   // Null, with errno set, if it is closed.
   Opening* opening() const { return OpeningOf(file._fileno); }
+  absl::string_view unread() const { return {block + block_taken, block_bytes - block_taken}; }
   void Mark(int flag) { Put(file._flags, file._flags | flag); }
   void Unmark(int flag) { Put(file._flags, file._flags & ~flag); }
 
@@ -28,6 +29,11 @@ struct Stream {
   size_t capacity;
   char* buffer;  // Null until the first write.
   size_t buffered;
+  // The block that was read ahead. It ends at the descriptor's offset.
+  char* block;  // Null until the first is read.
+  size_t block_bytes;
+  size_t block_taken;
+  bool knows_offset;  // As glibc does after a seek. Only then does the next one keep the block.
   size_t pushed_count;
   char pushed[kMostPushedBack];  // By ungetc; the last is read first.
   int holder;                    // One more than the thread that has locked it,
@@ -42,6 +48,9 @@ FILE* StreamOn(int descriptor, const char* mode);
 // False on an error.
 bool Write(Stream& stream, absl::string_view bytes);
 bool Flush(Stream& stream);
+bool ReadsAhead(const Stream& stream);
+// Replaces the block with at most so many bytes from the descriptor.
+void ReadBlock(Stream& stream, size_t most);
 // With --show-output, shows text that goes to a file.
 void Echo(Node file, absl::string_view text);
 

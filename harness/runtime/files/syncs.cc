@@ -10,6 +10,7 @@
 
 #include "harness/runtime/files/file_stand_ins.h"
 #include "harness/runtime/files/kernel.h"
+#include "harness/runtime/files/mappings.h"
 #include "harness/runtime/lines.h"
 
 namespace crashline::harness {
@@ -58,27 +59,29 @@ int StartWriting(int descriptor, off_t offset, off_t size, unsigned flags) {
   return offset < 0 || size < 0 || (flags & ~kAll) != 0 ? FailWith(EINVAL) : 0;
 }
 
-int Msync(void* address, size_t size, int flags) {
-  if (Process::current() != nullptr && Here().foreign.is_running() &&
-      !kPersistent.Contains(AddressOf(address)) && !kVolatile.Contains(AddressOf(address)))
-    return reinterpret_cast<decltype(&Msync)>(DivertedFunction())(address, size, flags);
-  if (AddressOf(address) % kPageBytes != 0 ||
-      (flags & ~(MS_SYNC | MS_ASYNC | MS_INVALIDATE)) != 0 ||
-      (flags & (MS_SYNC | MS_ASYNC)) == (MS_SYNC | MS_ASYNC))
-    return FailWith(EINVAL);
-  return (flags & MS_SYNC) != 0 ? SyncPages(address, size) : 0;
+// The first pages of these that are all mapped in one way. Memory that no mmap of a file gave is
+// its own.
+Mapping FirstPartOf(Area pages) {
+  if (const Mapping* mapping = MappingTable::Find(pages.begin)) return mapping->Within(pages);
+  const std::span<const Mapping> later = MappingTable::Overlapping(pages);
+  if (!later.empty()) pages.bytes = later.front().area.begin - pages.begin;
+  const bool is_memory = !MappingTable::is_used || kPersistent.Contains(pages.begin) ||
+                         kVolatile.Contains(pages.begin) || kStacks.Contains(pages.begin) ||
+                         Globals().Overlaps(pages);
+  return {pages, pages.begin, is_memory ? Mapping::Kind::kShared : Mapping::Kind::kUnmapped};
 }
 
-}  // namespace
-
-void FlushAndFence(Area area) {
-  FlushLines(reinterpret_cast<const void*>(area.begin), area.bytes);
-  DrainLines();
+bool IsAllMapped(Area pages) {
+  for (uintptr_t next = pages.begin; next < pages.end();) {
+    const Mapping part = FirstPartOf({next, pages.end() - next});
+    if (part.kind == Mapping::Kind::kUnmapped) return false;
+    next = part.area.end();
+  }
+  return true;
 }
 
-int SyncPages(const void* address, size_t size) {
-  Area pages = PagesOf(AddressOf(address), size);
-  if (Process::current() == nullptr) return FlushAndFence(pages), 0;
+// These are no addresses of a mapping, but those of the memory itself.
+int SyncOwnPages(Area pages, bool is_empty) {
   const Node file = kFileLayout.HoldsData(pages.begin) ? kFileLayout.FileAt(pages.begin) : kNoNode;
   const uint64_t offset = file == kNoNode ? 0 : pages.begin - kFileLayout.DataOf(file);
   // A mapping may be far longer than its file, and reach over others.
@@ -87,7 +90,49 @@ int SyncPages(const void* address, size_t size) {
   std::optional<SystemCall> call;
   if (needs_sync || Here().foreign.is_running()) call.emplace();
   if (!needs_sync) return FlushAndFence(pages), 0;
-  return size == 0 ? 0 : CallKernel(posix::SyncPages{file, offset, pages.bytes});
+  return is_empty ? 0 : CallKernel(posix::SyncPages{file, offset, pages.bytes});
+}
+
+int Msync(void* address, size_t size, int flags) {
+  if (Process::current() != nullptr && Here().foreign.is_running() && IsHostsAddress(address))
+    return reinterpret_cast<decltype(&Msync)>(DivertedFunction())(address, size, flags);
+  if (AddressOf(address) % kPageBytes != 0 ||
+      (flags & ~(MS_SYNC | MS_ASYNC | MS_INVALIDATE)) != 0 ||
+      (flags & (MS_SYNC | MS_ASYNC)) == (MS_SYNC | MS_ASYNC))
+    return FailWith(EINVAL);
+  if ((flags & MS_SYNC) != 0) return SyncPages(address, size);
+  return Process::current() == nullptr || IsAllMapped(PagesOf(AddressOf(address), size))
+             ? 0
+             : FailWith(ENOMEM);
+}
+
+}  // namespace
+
+void FlushAndFence(Area area) {
+  if (Process::current() != nullptr) {
+    const Place* site = Here().threads.running().site;
+    MarkPlace(site != nullptr ? site : CallPlace(), kSyncedFile);
+  }
+  FlushLines(reinterpret_cast<const void*>(area.begin), area.bytes);
+  DrainLines();
+}
+
+int SyncPages(const void* address, size_t size) {
+  const Area pages = PagesOf(AddressOf(address), size);
+  if (Process::current() == nullptr) return FlushAndFence(pages), 0;
+  // As Linux does, it syncs what is mapped even if it then fails.
+  bool has_hole = false;
+  uintptr_t next = pages.begin;
+  do {
+    const Mapping part = FirstPartOf({next, pages.end() - next});
+    has_hole |= part.kind == Mapping::Kind::kUnmapped && size != 0;
+    // A private mapping has nothing to sync, but its site is reached.
+    const uintptr_t own = part.kind == Mapping::Kind::kShared ? part.own : kLibraryData.begin;
+    const uint64_t bytes = part.kind == Mapping::Kind::kShared ? part.area.bytes : kPageBytes;
+    if (SyncOwnPages({own, bytes}, size == 0) != 0) return -1;
+    next = part.area.end();
+  } while (next < pages.end());
+  return has_hole ? FailWith(ENOMEM) : 0;
 }
 
 StandIns SyncStandIns() {

@@ -56,7 +56,7 @@ void SystemCall::SyncIfInserted(Insertion::Action action, Node node) const {
 
 void PutBytes(void* to, const void* bytes, size_t size) {
   // Such code may hand over memory of its own, and all that it writes is reset anyway.
-  if (SystemCall::Current().is_foreign() && !kPersistent.Contains(AddressOf(to)) &&
+  if (SystemCall::Current().is_foreign() && !IsPersistentAddress(AddressOf(to)) &&
       !kVolatile.Contains(AddressOf(to))) {
     std::memcpy(to, bytes, size);
     return;

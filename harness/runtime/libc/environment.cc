@@ -50,9 +50,14 @@ int Putenv(char* entry) {
 }  // namespace
 
 char* Getenv(const char* name) {
-  const absl::string_view wanted(name, StringLength(name));
-  for (const Change* change = Load(&last_change); change != nullptr; change = change->earlier) {
-    if (change->name == wanted) return change->value;
+  StringLength(name);
+  Load(&last_change);
+  return PeekEnvironment(name);
+}
+
+char* PeekEnvironment(const char* name) {
+  for (const Change* change = last_change; change != nullptr; change = change->earlier) {
+    if (change->name == name) return change->value;
   }
   return std::getenv(name);
 }

@@ -17,7 +17,7 @@ namespace {
 
 // A private wake-up does not reach a shared wait on the same word, nor the reverse.
 uintptr_t QueueOf(const uint32_t* word, int operation) {
-  return AddressOf(word) + ((operation & FUTEX_PRIVATE_FLAG) != 0 ? 0 : 1);
+  return OwnAddress(AddressOf(word)) + ((operation & FUTEX_PRIVATE_FLAG) != 0 ? 0 : 1);
 }
 
 bool IsAligned(const uint32_t* word) { return AddressOf(word) % sizeof(*word) == 0; }

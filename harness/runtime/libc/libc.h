@@ -53,6 +53,8 @@ inline StandIns LibcStandIns() {
 
 // For the models of other libraries.
 char* Getenv(const char* name);
+// The same, within a step that has begun.
+char* PeekEnvironment(const char* name);
 [[noreturn]] void LongJump(jmp_buf buffer, int value);
 
 // In rules.cc.

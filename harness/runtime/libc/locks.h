@@ -21,7 +21,8 @@ namespace crashline::harness {
 template <typename Word = uint32_t>
 Word* StateOf(const volatile void* lock) {
   uintptr_t address = AddressOf(lock);
-  if (Here().options.volatile_locks && kPersistent.Contains(address)) address = MirrorOf(address);
+  if (Here().options.volatile_locks && IsPersistentAddress(address))
+    address = MirrorOf(OwnAddress(address));
   return reinterpret_cast<Word*>(address);
 }
 

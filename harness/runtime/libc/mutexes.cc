@@ -26,7 +26,7 @@ bool ChecksErrors(int kind) { return (kind & kTypeBits) == PTHREAD_MUTEX_ERRORCH
 // It is the main thread's, which takes it over here.
 bool IsOwn(pthread_mutex_t* mutex, uint32_t owner) {
   uint32_t* state = StateOf(mutex);
-  if (kPersistent.Contains(AddressOf(mutex)) || mutex->__data.__owner == 0)
+  if (IsPersistentAddress(AddressOf(mutex)) || mutex->__data.__owner == 0)
     return owner == OwnerNumber();
   if (Here().threads.running_id() != kMainThread) return false;
   Store(state, OwnerNumber());
@@ -113,7 +113,7 @@ void UnlockPointers(const PoolLocks* locker) {
 
 void InitializeMutex(pthread_mutex_t* mutex, int kind) {
   Store(&mutex->__data.__kind, kind);
-  if (!kPersistent.Contains(AddressOf(mutex))) Store(&mutex->__data.__owner, 0);
+  if (!IsPersistentAddress(AddressOf(mutex))) Store(&mutex->__data.__owner, 0);
   Store(StateOf(mutex) + 1, 0);
   Store(StateOf(mutex), 0);
 }

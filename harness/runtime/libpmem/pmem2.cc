@@ -33,6 +33,7 @@ struct Map {
   size_t size;  // 0 once it is deleted.
   int granularity;
   bool is_anonymous;
+  bool owns_mapping = false;
   void* older = nullptr;  // The map made before it.
 };
 
@@ -116,7 +117,9 @@ void ReadFile(int descriptor, void* to, size_t size, size_t offset) {
 }
 
 char* MapFile(int descriptor, size_t offset, size_t size, bool is_private) {
-  return (is_private ? MapPrivately : MapShared)(FileOf(descriptor), offset, size);
+  const Node file = FileOf(descriptor);
+  return is_private ? MapPrivately(file, offset, size)
+                    : MapForLibrary({HoldFile(file, offset, size), size});
 }
 
 int SourceFromDescriptor(Source** source, int descriptor) {
@@ -197,7 +200,8 @@ int NewMap(Map** map, const Config* config, const Source* source) {
   if (granularity > config->granularity)
     return Fail(PMEM2_E_GRANULARITY_NOT_SUPPORTED, "stores here do not persist that finely");
   char* data = kSystemCall<MapFile>(source->descriptor, config->offset, length, config->is_private);
-  return AddMap(map, {data, length, granularity, is_anonymous});
+  if (data == nullptr) return errno = ENOMEM, Fail(-ENOMEM, "there is no room for the mapping");
+  return AddMap(map, {data, length, granularity, is_anonymous, /*owns_mapping=*/true});
 }
 
 // The library takes the caller's word for the granularity.
@@ -214,7 +218,8 @@ int MapFromExisting(Map** map, const Source* source, char* data, size_t size, in
 }
 
 int DeleteMap(Map** map) {
-  Exchange(&(*map)->size, 0);
+  const size_t size = Exchange(&(*map)->size, 0);
+  if ((*map)->owns_mapping) UnmapInCall({AddressOf((*map)->data), size});
   Store(map, nullptr);
   return 0;
 }

@@ -17,8 +17,8 @@ void* FailToMap(int error, const char* text) {
 }
 
 int IsPmem(const void* address, size_t size) {
-  return static_cast<int>(size != 0 && kPersistent.Contains(AddressOf(address)) &&
-                          !Here().files.NeedsSync(AddressOf(address)));
+  return static_cast<int>(size != 0 && IsPersistentAddress(AddressOf(address)) &&
+                          !Here().files.NeedsSync(OwnAddress(AddressOf(address))));
 }
 
 void* MapPmemFile(const char* path, size_t size, int flags, mode_t mode, size_t* mapped_size,
@@ -43,14 +43,16 @@ void* MapPmemFile(const char* path, size_t size, int flags, mode_t mode, size_t*
   if (creates) CallKernel(posix::Resize{file, size});
   size = FileTree().SizeOf(file);
   if (size == 0) return FailToMap(EINVAL, "an empty file cannot be mapped");
-  char* data = MapShared(file, 0, size);
+  char* data = MapForLibrary({HoldFile(file, 0, size), size});
+  if (data == nullptr) return FailToMap(ENOMEM, "there is no room for the mapping");
   if (mapped_size != nullptr) Put(*mapped_size, size);
   if (is_pmem != nullptr) Put(*is_pmem, IsPmem(data, size));
   return data;
 }
 
 int UnmapPmem(void* address, size_t size) {
-  if (AddressOf(address) % kPageBytes == 0 && size != 0) return 0;
+  if (AddressOf(address) % kPageBytes == 0 && size != 0)
+    return UnmapInCall({AddressOf(address), size}), 0;
   SetPmemError("the range to unmap is empty, or does not start at a page");
   return FailWith(EINVAL);
 }

@@ -85,8 +85,8 @@ bool Relocate(Pool& pool, Block& old, std::span<Oid*> links) {
   batch.Add(Action::Allocating(*moved));
   batch.Add(Action::Freeing(old));
   for (Oid*& link : links) {
-    if (from.Contains(AddressOf(link)))
-      Keep(link, reinterpret_cast<Oid*>(AddressOf(link) - from.begin + to.begin));
+    if (const uintptr_t own = OwnAddress(AddressOf(link)); from.Contains(own))
+      Keep(link, reinterpret_cast<Oid*>(own - from.begin + to.begin));
     if (Load(&link->offset) == old.offset) batch.Add(Action::Setting(link->offset, moved->offset));
   }
   Publish(pool, batch.items());

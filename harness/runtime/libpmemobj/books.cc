@@ -27,6 +27,7 @@ std::span<Pool> CreatedPools() {
 }
 
 Pool* OpenPoolAt(uintptr_t address) {
+  address = OwnAddress(address);
   for (Pool& pool : CreatedPools()) {
     if (pool.file.Contains(address) && pool.is_open()) return &pool;
   }

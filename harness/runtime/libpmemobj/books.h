@@ -61,14 +61,15 @@ struct Pool {
   static constexpr size_t kMaxBlocks = 12'000'000;
 
   bool is_open() const { return opened_in == static_cast<uint64_t>(Here().surroundings.era) + 1; }
-  Handle handle() const { return reinterpret_cast<Handle>(file.begin); }
+  Handle handle() const { return reinterpret_cast<Handle>(mapped_at); }
   Oid OidOf(const Block& block) const { return {id, block.offset}; }
   Area AreaOf(const Block& block) const { return {file.begin + block.offset, block.bytes}; }
   Area heap() const { return {file.begin + kHeapOffset, file.bytes - kHeapOffset}; }
   std::span<Block> used_blocks() { return {blocks, block_count}; }
   Lane& own_lane() { return lanes[Here().threads.running_id()]; }
 
-  Area file;
+  Area file;            // At its own address, which all of the books use.
+  uintptr_t mapped_at;  // Where the target sees it while it is open.
   uint64_t id;
   uint64_t run;        // It rises with each opening, which resets locks and volatile values.
   uint64_t opened_in;  // One more than the era; 0 once it is closed.

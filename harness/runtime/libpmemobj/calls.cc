@@ -26,7 +26,7 @@ Row::Row(const char* name, Area subject, Author author) : authorship_(author) {
   Here().Notify({.kind = Event::Kind::kLibraryCall,
                  .size = SizeForEvent(subject),
                  .place = UsersCall(),
-                 .address = subject.begin,
+                 .address = OwnAddress(subject.begin),
                  .value = static_cast<uint64_t>(Here().flushes.IsDropped()),
                  .text = name});
 }
@@ -40,7 +40,7 @@ void Tell(LibraryStep step, Area subject, uint32_t serial) {
                  .size = SizeForEvent(subject),
                  .serial = serial,
                  .place = site != nullptr ? site : UsersCall(),
-                 .address = subject.begin,
+                 .address = OwnAddress(subject.begin),
                  .value = static_cast<uint64_t>(step)});
 }
 
@@ -74,6 +74,7 @@ void WriteUnseen(Area to, const void* bytes) { WriteChangedWords(to, bytes, Writ
 
 void WriteBack(Area area) {
   if (!Here().is_logged()) return;
+  area.begin = OwnAddress(area.begin);
   for (uintptr_t line = LineOf(area.begin); line < area.end(); line += kLineBytes) {
     if (Here().memory.IsLineDirty(line))
       Here().memory.Execute(Instruction::kClwb, line, CallPlace());

@@ -26,7 +26,7 @@ class Marker {
       for (Pool& pool : value == 0 ? std::span<Pool>() : pools_) {
         // An offset, an address, or libpmemobj-cpp's distance from the word's second byte.
         for (const uint64_t offset :
-             {value, value - pool.file.begin, word + 1 + value - pool.file.begin})
+             {value, value - pool.mapped_at, word + 1 + value - pool.file.begin})
           Reach(pool, offset);
       }
     }

@@ -15,7 +15,7 @@ Posix* PosixOf(Handle handle, Lock* lock) {
   static_assert(sizeof(Posix) <= sizeof(lock->state));
   const Authorship library(Author::kLibrary);
   const uint64_t run = PoolOf(handle).run;
-  uintptr_t state = AddressOf(lock->state);
+  uintptr_t state = OwnAddress(AddressOf(lock->state));
   if (kPersistent.Contains(state)) state = MirrorOf(state);
   // No crash image has this opening's number, so a recovery learns nothing by reading it.
   if ((Here().is_logged() ? Load(&lock->run) : lock->run) != run) {

@@ -75,7 +75,7 @@ void Restore(Area area, const char* bytes, std::span<Lock* const> spared) {
   for (uintptr_t begin = area.begin; begin < area.end();) {
     Area gap = {area.end(), 0};
     for (const Lock* lock : spared) {
-      const Area held = {AddressOf(lock), sizeof(Lock)};
+      const Area held = {OwnAddress(AddressOf(lock)), sizeof(Lock)};
       if (held.end() > begin && held.begin < gap.begin) gap = held;
     }
     if (gap.begin > begin) {

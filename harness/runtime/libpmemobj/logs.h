@@ -13,7 +13,7 @@ struct Action {
   static Action Allocating(Block& block) { return {Kind::kAllocate, &block}; }
   static Action Freeing(Block& block) { return {Kind::kFree, &block, UsersCall()}; }
   static Action Setting(uint64_t& word, uint64_t value) {
-    return {.kind = Kind::kSet, .word = &word, .value = value};
+    return {.kind = Kind::kSet, .word = OwnAddress(&word), .value = value};
   }
 
   Kind kind;

@@ -59,16 +59,16 @@ Area MapFile(const char* path, size_t new_bytes, mode_t mode) {
   if (absl::StartsWith(FileTree().BytesOf(file, 0, kLineBytes), "PMEMPOOLSET"))
     Here().Refuse("a pool set of libpmemobj; name a single file");
   if (bytes < kMinPoolBytes) return NoFile(EINVAL, "a pool needs at least 8 MiB");
-  return {AddressOf(MapShared(file, 0, bytes)), bytes};
+  return {HoldFile(file, 0, bytes), bytes};
 }
 
-void Unmap(Area file) {
+void LetGoOf(Area file) {
   const SystemCall call;
-  UnmapShared(kFileLayout.FileAt(file.begin));
+  ReleaseFile(kFileLayout.FileAt(file.begin));
 }
 
 Pool* Reject(Area file, int error, const char* text) {
-  Unmap(file);
+  LetGoOf(file);
   return Fail(error, text), nullptr;
 }
 
@@ -92,6 +92,9 @@ Pool& NewBooks(Area file) {
 }
 
 void MarkOpen(Pool& pool) {
+  const char* mapping = MapForLibrary(pool.file);
+  if (mapping == nullptr) Here().Refuse("a pool of libpmemobj for which no addresses are left");
+  Set(pool.mapped_at, AddressOf(mapping));
   // A volatile value uses the number between.
   Set(pool.run, pool.run + 2);
   Set(pool.opened_in, Here().surroundings.era + 1);
@@ -148,19 +151,20 @@ Handle Open(const char* path, const char* layout) {
   ReadDecisions();
   MarkOpen(*pool);
   Recover(*pool);
-  MoveStoredAddresses(*pool);
+  if (Here().answers.has_old_rules()) MoveStoredAddresses(*pool);
   return pool->handle();
 }
 
 int Check(const char* path, const char* layout) {
   const Pool* pool = MapClosedPool(path, layout);
-  return pool == nullptr ? -1 : (Unmap(pool->file), 1);
+  return pool == nullptr ? -1 : (LetGoOf(pool->file), 1);
 }
 
 void Close(Handle handle) {
   const Row row("close");
   Pool& pool = PoolOf(handle);
-  Unmap(pool.file);
+  LetGoOf(pool.file);
+  Unmap({pool.mapped_at, pool.file.bytes});
   Set(pool.opened_in, 0);
   Book();
   Update(&_pobj_cache_invalidate, [](int closings) { return closings + 1; });
@@ -177,7 +181,7 @@ void* Direct(Oid oid) {
 
 Oid OidOfAddress(const void* address) {
   const Pool* pool = OpenPoolAt(AddressOf(address));
-  return pool == nullptr ? Oid() : Oid{pool->id, AddressOf(address) - pool->file.begin};
+  return pool == nullptr ? Oid() : Oid{pool->id, OwnAddress(AddressOf(address)) - pool->file.begin};
 }
 
 void SetUserData(Handle handle, void* data) {

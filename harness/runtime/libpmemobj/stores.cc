@@ -89,7 +89,7 @@ void MoveStoredAddresses(Pool& pool) {
 
 std::optional<StaleAddress> StaleAddressOf(uintptr_t address) {
   const bool is_volatile = kHeap.Contains(address);
-  if (!is_volatile) address -= kDistanceMoved;
+  if (!is_volatile && !kMappingWindows.Contains(address)) address -= kDistanceMoved;
   const StoredAddress* nearest = nullptr;
   for (const Pool& pool : CreatedPools()) {
     for (const StoredAddress& each : std::span(pool.addresses, pool.address_count)) {

@@ -10,8 +10,8 @@ namespace crashline::harness::pmemobj {
 // For the rest of the search.
 void WatchStores();
 
-// A real pool lies at another address each time that it is opened. This one cannot move, so its
-// raw pointers into itself are changed to what they would be had it lain elsewhere before.
+// For cases of formats 1 and 2, in which a pool does not move. Its raw pointers into itself are
+// changed to what they would be had it lain elsewhere before.
 void MoveStoredAddresses(Pool& pool);
 
 }  // namespace crashline::harness::pmemobj

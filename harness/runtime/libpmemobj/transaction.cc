@@ -14,7 +14,7 @@ constexpr char kOtherPool[] = "the object is not of the transaction's pool";
 
 int XaddDirect(const void* address, size_t bytes, uint64_t flags) {
   Transaction& transaction = Transaction::Working("tx_add_range");
-  const Area area = {AddressOf(address), bytes};
+  const Area area = {OwnAddress(AddressOf(address)), bytes};
   const Row row("tx_add_range", area);
   flags |= transaction.failure_flags();
   if ((flags & ~(kNoFlush | kNoSnapshot | kAssumeInitialized | kNoAbort)) != 0)

@@ -68,7 +68,7 @@ TEST_F(ProcessTest, WhatCannotBeModelledIsRefusedByNameAndPlace) {
       {"fifo", "a call of mkfifo, which would reach the real disk; use"},
       {"library-fifo", "a library's call of mkfifo, which would reach the real disk"},
       {"device", "opening /dev/full, which is a device"},
-      {"huge-file", "may have 4 GiB"},
+      {"huge-file", "a file of more than 64 GiB"},
       {"alarm", "a call of alarm, which deals in signals or timers"},
       {"read-input", "standard input"},
       {"input", "standard input"},

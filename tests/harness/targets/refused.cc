@@ -49,7 +49,7 @@ REFUSED("pointer", auto* volatile signal = kill; signal(getpid(), 0));
 REFUSED("fifo", mkfifo("fifo", 0600));
 REFUSED("library-fifo", MakePipeInLibrary("fifo"));
 REFUSED("device", open("/dev/full", O_WRONLY));
-REFUSED("huge-file", value += ftruncate(creat("file", 0600), int64_t{5} << 30));
+REFUSED("huge-file", value += ftruncate(creat("file", 0600), int64_t{65} << 30));
 REFUSED("alarm", alarm(1));
 REFUSED("read-input", value += read(STDIN_FILENO, &value, 1));
 REFUSED("input", value += std::getchar());
