@@ -4,11 +4,13 @@
 
 #include <algorithm>
 #include <cctype>
+#include <cstdlib>
 #include <initializer_list>
 #include <optional>
 #include <set>
 
 #include "shadow_pm/pass/assembly_arguments.h"
+#include "shadow_pm/pass/instruction_bytes.h"
 #include "shadow_pm/pass/mnemonics.h"
 
 namespace crashline::shadow {
@@ -78,6 +80,7 @@ class Reader {
   Assembly Read(Text text) {
     const std::string statements = Statements(text);
     for (const Text statement : Split(statements, '\n')) ReadStatement(statement);
+    EndBytes();
     if (!prefix_.empty()) Refuse("assembly that ends in the prefix `" + prefix_ + "`");
     for (const std::string& target : jumps_) {
       const bool is_numbered = std::isdigit(target[0]) != 0;
@@ -99,6 +102,7 @@ class Reader {
   void ReadStatement(Text text) {
     while (!text.empty()) {
       if (const size_t length = LabelLength(text); length != 0) {
+        EndBytes();
         labels_.emplace(text.substr(0, length));
         result_.text.append(text.substr(0, length)).append(":\n");
         text = Trim(text.substr(length + 1));
@@ -109,10 +113,8 @@ class Reader {
       std::transform(name_.begin(), name_.end(), name_.begin(),
                      [](char letter) { return std::tolower(letter); });
       text = Trim(text.substr(word.size()));
-      if (name_ == ".byte" && IsOneOf(text, {"0x66", "102"}) && prefix_.empty()) {
-        prefix_ = kSizePrefix;
-        return;
-      }
+      if (name_ == ".byte" && prefix_.empty() && AddBytes(text)) return;
+      EndBytes();
       if (IsOneOf(name_, {"lock", "rep", "repe", "repz", "repne", "repnz", "data16"}) &&
           prefix_.empty()) {
         prefix_ = name_ == "data16" ? std::string(kSizePrefix) : name_;
@@ -129,6 +131,38 @@ class Reader {
       prefix_.clear();
       return;
     }
+  }
+
+  // Returns false unless they are all plain numbers.
+  bool AddBytes(Text numbers) {
+    for (const Text number : Split(numbers, ',')) {
+      const std::string digits(Trim(number));
+      char* end = nullptr;
+      const uint64_t value = std::strtoul(digits.c_str(), &end, 0);
+      if (digits.empty() || *end != '\0' || value > UINT8_MAX) return false;
+      bytes_.push_back(value);
+    }
+    return true;
+  }
+
+  // One instruction may take several lines of bytes, so they are read where they end.
+  void EndBytes() {
+    if (bytes_.empty()) return;
+    std::string statement;
+    for (const uint8_t byte : bytes_) {
+      constexpr Text kDigits = "0123456789abcdef";
+      statement += statement.empty() ? ".byte 0x" : ", 0x";
+      statement += {kDigits[byte / 16], kDigits[byte % 16]};
+    }
+    if (statement == kSizePrefix) {
+      prefix_ = kSizePrefix;
+    } else if (TouchesOnlyRegisters(bytes_)) {
+      result_.text += statement + "\n";
+      has_changed_any_register_ = true;
+    } else {
+      Refuse("the assembly `" + statement + "`, which may touch memory");
+    }
+    bytes_.clear();
   }
 
   // These return whether they understood the instruction.
@@ -248,7 +282,7 @@ class Reader {
 
   // Whether the address follows from the values that the operands came in with.
   bool IsKnownMemory(const AsmArgument& argument) const {
-    return argument.kind == Form::kMemory &&
+    return argument.kind == Form::kMemory && !has_changed_any_register_ &&
            std::none_of(argument.address.terms.begin(), argument.address.terms.end(),
                         [this](const AsmAddress::Term& term) {
                           return changed_.contains(RegisterOf(term.operand, operands_));
@@ -289,13 +323,15 @@ class Reader {
   const std::vector<AsmOperand>& operands_;
   Assembly result_;
   std::set<std::string> labels_;
-  std::vector<std::string> jumps_;  // Their targets.
-  std::set<std::string> changed_;   // Registers that an instruction has overwritten.
+  std::vector<std::string> jumps_;         // Their targets.
+  std::set<std::string> changed_;          // Registers that an instruction has overwritten.
+  bool has_changed_any_register_ = false;  // Which ones bytes change is not worked out.
   bool writes_ = false;
   bool buffers_writes_ = false;
   bool fences_writes_ = false;
 
   // The instruction being read.
+  std::vector<uint8_t> bytes_;
   std::string prefix_;
   std::string name_;
   std::vector<AsmArgument> arguments_;

@@ -176,5 +176,29 @@ TEST(AssemblyTest, RefusesWhatMayWriteUnseen) {
   }
 }
 
+TEST(AssemblyTest, BytesRunOnlyIfTheyTouchNothingButRegisters) {
+  for (const char* text : {".byte 0xf2, 0x0f, 0x38, 0xf1, 0xc2",  // crc32
+                           ".byte 0xf2; .byte 0x48, 0xf, 0x38\n.byte 0xf1, 0xf1;",
+                           ".byte 0x66; .byte 0x0f, 0x3a, 0x44, 0xc1, 0",  // pclmulqdq
+                           ".byte 0xc4, 0xe2, 0x73, 0xf5, 0xc2",           // pdep
+                           ".byte 15, 1, 208",                             // xgetbv
+                           ".byte 0xf3, 0x90"}) {
+    EXPECT_EQ(Read(text).refusal, "") << text;
+    EXPECT_THAT(Read(text).effects, testing::IsEmpty()) << text;
+  }
+  for (const char* text :
+       {".byte 0xf2, 0x0f, 0x38, 0xf1, 0x02",  // crc32 of memory
+        ".byte 0x66, 0x0f, 0xae, 0x30",        // clwb
+        ".byte 0x0f, 0xae, 0xf8",              // sfence
+        ".byte 0x0f, 0x05",                    // syscall
+        ".byte 0x0f, 0x31",                    // rdtsc
+        ".byte 0x66, 0x0f, 0xf7, 0xc1",        // maskmovdqu
+        ".byte 0xf0, 0x01, 0xc0",
+        ".byte 0x90, 0xaa",  // nop and stosb
+        ".byte 0xf2, 0x0f, 0x38, 0xf1", ".byte 0x48, 0x89, 0xc7; clflush ($1)"}) {
+    EXPECT_NE(Read(text).refusal, "") << text;
+  }
+}
+
 }  // namespace
 }  // namespace crashline::shadow
