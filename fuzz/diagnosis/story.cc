@@ -4,6 +4,7 @@
 #include <set>
 
 #include "fuzz/cases/status_macros.h"
+#include "harness/runtime/files/in_memory.h"
 
 namespace crashline::fuzz {
 namespace {
@@ -215,7 +216,9 @@ absl::StatusOr<std::optional<Story>> Retell(harness::Session& session,
                              .crashes_after = mends.crashes_after,
                              .stops = {},
                              .unmoved = mends.unmoved});
+  harness::FilesLostFromMemory().clear();
   const harness::Verdict verdict = session.Run(scenario);
+  story.lost_from_memory = harness::FilesLostFromMemory();
   session.chain().set_mends(mends);
   session.chain().runner().RemoveObserver(&recorder);
   RETURN_IF_ERROR(verdict.status());

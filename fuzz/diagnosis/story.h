@@ -3,6 +3,8 @@
 
 #include <cstdint>
 #include <optional>
+#include <set>
+#include <string>
 #include <vector>
 
 #include <map>
@@ -87,8 +89,9 @@ struct Story {
   std::vector<EraStory> eras;
   std::vector<harness::Event> probe;  // Its calls and returns.
   ByteSet bytes_ever_read;
-  bool has_objects = false;                             // Whether it uses libpmemobj.
-  std::optional<DanglingAccess> dangling;               // The first.
+  bool has_objects = false;                // Whether it uses libpmemobj.
+  std::set<std::string> lost_from_memory;  // The files under /dev/shm that a crash took.
+  std::optional<DanglingAccess> dangling;  // The first.
   std::optional<harness::pmemobj::StaleAddress> stale;  // If it ended in a fault through one.
 };
 

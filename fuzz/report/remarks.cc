@@ -98,6 +98,12 @@ std::vector<Remark> RemarksOn(const Diagnosis& diagnosis, const MemoryNames& nam
   if (diagnosis.story.finding.stop.kind == harness::Stop::Kind::kPathway)
     remarks.push_back({"Pathway", DescribePathway(diagnosis)});
   AddBlame(diagnosis, remarks);
+  if (!diagnosis.story.lost_from_memory.empty())
+    remarks.push_back(
+        {"Note",
+         absl::StrCat("The crash took ", absl::StrJoin(diagnosis.story.lost_from_memory, " and "),
+                      ", which lay in memory. Under /dev/shm only a pool that libpmem or "
+                      "libpmemobj has mapped survives.")});
   if (diagnosis.misuse) remarks.push_back({"Misuse", diagnosis.misuse->text + "."});
   for (const std::string& need : diagnosis.needs) remarks.push_back({"Needs", need + "."});
   AddFixes(diagnosis, remarks);

@@ -4,11 +4,13 @@
 #include <cerrno>
 
 #include "harness/process/calls.h"
+#include "harness/runtime/stand_ins.h"
 #include "harness/runtime/support.h"
 
 namespace crashline::harness {
 
 void Client::Construct() {
+  BeginProcessInLibraries();
   process_.target.object =
       AllocateVolatile(target_.object_size, std::max(target_.object_alignment, kLineBytes));
   target_.construct(process_.target.object);

@@ -16,6 +16,18 @@
 #include "harness/scenario/names.h"
 #include "harness/scenario/sections.h"
 
+// A function that the target defines under a name that Crashline needs from the C library; see
+// SetReplacementsAside in the pass.
+struct CrashlineReplacement {
+  void* function;
+  const char* name;
+};
+
+// NOLINTBEGIN(bugprone-reserved-identifier,readability-identifier-naming): the linker's names.
+extern "C" [[gnu::weak]] CrashlineReplacement __start_crashline_replacements[];
+extern "C" [[gnu::weak]] CrashlineReplacement __stop_crashline_replacements[];
+// NOLINTEND(bugprone-reserved-identifier,readability-identifier-naming)
+
 namespace crashline::harness {
 namespace {
 
@@ -46,6 +58,11 @@ Callee ResolveInstrumented(void* function) {
 Callee ResolveByName(void* function, const char* name) {
   if (AskLibraries(&Library::name_of_stub, function) != nullptr) function = dlsym(RTLD_NEXT, name);
   if (IsInstrumented(function)) return ResolveInstrumented(function);
+  for (const CrashlineReplacement& replacement :
+       Between(__start_crashline_replacements, __stop_crashline_replacements)) {
+    if (absl::string_view(replacement.name) == name)
+      return ResolveInstrumented(replacement.function);
+  }
   if (const auto stand_in = StandInsByName().find(name); stand_in != StandInsByName().end())
     return {stand_in->second.function, stand_in->second.kind};
   const Rule* rule = RuleForCall(function, name);
@@ -69,9 +86,9 @@ Callee ResolveUnnamed(void* function) {
   if (void* stand_in = AskLibraries(&Library::stand_in_of_unnamed, function))
     return {stand_in, CalleeKind::kStandIn};
   for (const auto& [name, stand_in] : StandInsByName()) {
-    if (function == stand_in.function ||
-        (function != nullptr && function == dlsym(RTLD_DEFAULT, stand_in.name)))
-      return {stand_in.function, stand_in.kind};
+    if (function == stand_in.function) return {stand_in.function, stand_in.kind};
+    if (function != nullptr && function == dlsym(RTLD_DEFAULT, stand_in.name))
+      return ResolveByName(function, stand_in.name);
   }
   Dl_info symbol = {};
   return dladdr(function, &symbol) != 0 && symbol.dli_saddr == function &&
@@ -111,7 +128,7 @@ void* CallNatively(void* function, Place& place) {
   if (callee.kind == CalleeKind::kHeapStandIn) return callee.function;
   if (callee.kind != CalleeKind::kHelper && callee.kind != CalleeKind::kFlushStandIn) {
     SetStaticConstructorCalling(callee.kind != CalleeKind::kInstrumented);
-    return function;
+    return callee.kind == CalleeKind::kInstrumented ? callee.function : function;
   }
   if (Host::Site() == nullptr) Host::Site() = &place;
   return Host::Get().Changes(*Host::Site()) ? callee.function : function;

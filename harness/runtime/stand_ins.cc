@@ -35,6 +35,12 @@ absl::Status PrepareLibraries() {
   return status;
 }
 
+void BeginProcessInLibraries() {
+  for (const Library& library : AllLibraries()) {
+    if (library.begin_process != nullptr) library.begin_process();
+  }
+}
+
 void CheckLeaksAround(absl::FunctionRef<void()> probe) {
   const auto library = std::ranges::find_if(
       AllLibraries(), [](const Library& each) { return each.check_leaks != nullptr; });

@@ -63,6 +63,8 @@ struct Library {
 
   // The rest may be null. This runs before each simulation, and fails if there can be none.
   absl::Status (*prepare)() = nullptr;
+  // This runs first in each simulated process.
+  void (*begin_process)() = nullptr;
   // For a call through a pointer: the name of the function that a stub of the library's stands for,
   // and the stand-in of a function that has no symbol. Each gives null for any other pointer.
   const char* (*name_of_stub)(const void* function) = nullptr;
@@ -76,10 +78,16 @@ const std::vector<Library>& AllLibraries();
 
 // These call the members of Library that have their names.
 absl::Status PrepareLibraries();
+void BeginProcessInLibraries();
 void CheckLeaksAround(absl::FunctionRef<void()> probe);
 
 // The models of every library, by the names of their functions.
 const absl::flat_hash_map<absl::string_view, StandIn>& StandInsByName();
+// For a model that is built on another library's.
+template <typename Function>
+Function* StandInNamed(absl::string_view name) {
+  return reinterpret_cast<Function*>(StandInsByName().at(name).function);
+}
 
 // A target runs millions of times, so by default it prints nothing.
 void ShowTargetOutput(bool shown);

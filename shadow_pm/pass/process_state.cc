@@ -1,3 +1,5 @@
+#include <string>
+
 #include "llvm/ADT/DenseMap.h"
 #include "llvm/IR/IntrinsicInst.h"
 #include "shadow_pm/pass/steps.h"
@@ -44,6 +46,28 @@ void ListGlobals(Hooks& hooks) {
     hooks.AddRecord(
         "crashline_globals", *global,
         hooks.Word(hooks.module().getDataLayout().getTypeAllocSize(global->getValueType())));
+  }
+}
+
+// An adapter may define a function that is refused. Crashline itself calls these, and must still
+// get the C library's. So the definition leaves the linker's sight, and the runtime sends the
+// target's calls to it.
+void SetReplacementsAside(Hooks& hooks) {
+  for (const char* name :
+       {"alarm",        "dlopen",       "fmemopen",      "fork",       "getcontext",    "ioctl",
+        "kill",         "pause",        "pipe",          "pkey_alloc", "pkey_mprotect", "pkey_set",
+        "poll",         "prctl",        "setcontext",    "setitimer",  "sigaltstack",   "syscall",
+        "timer_create", "timer_delete", "timer_settime", "waitpid"}) {
+    llvm::Function* function = hooks.module().getFunction(name);
+    if (function == nullptr || function->isDeclarationForLinker() || function->hasLocalLinkage())
+      continue;
+    function->setLinkage(llvm::GlobalValue::InternalLinkage);
+    function->setName(std::string(name) + ".crashline");
+    llvm::Constant* text = llvm::ConstantDataArray::getString(hooks.module().getContext(), name);
+    auto* variable =
+        new llvm::GlobalVariable(hooks.module(), text->getType(), /*isConstant=*/true,
+                                 llvm::GlobalValue::PrivateLinkage, text, "crashline.replaced");
+    hooks.AddRecord("crashline_replacements", *function, variable);
   }
 }
 
@@ -116,6 +140,7 @@ void GiveFibersThreadLocals(Hooks& hooks, llvm::Instruction& instruction) {
 
 void ExposeProcessState(Hooks& hooks) {
   SeparateInlineFunctions(hooks.module());
+  SetReplacementsAside(hooks);
   ListGlobals(hooks);
   MarkStaticConstructors(hooks);
   for (llvm::Function& function : hooks.module()) {

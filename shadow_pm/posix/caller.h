@@ -70,6 +70,10 @@ class Caller {
   // The call touches this file's bytes, or a name in this folder.
   virtual void NoteFile(Node /*file*/) {}
   virtual void NoteFolder(Node /*folder*/) {}
+  // What /proc calls the process, besides "self".
+  virtual pid_t process_number() const { return 1; }
+  // For a report: a crash took this file, as it lay under /dev/shm.
+  virtual void NoteLostFromMemory(std::string /*path*/) {}
   // A file is about to shrink, perhaps under a mapping.
   virtual void NoteTruncation() {}
 

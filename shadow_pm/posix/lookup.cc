@@ -5,6 +5,8 @@
 
 #include "absl/strings/match.h"
 #include "shadow_pm/posix/descriptors.h"
+#include "shadow_pm/posix/in_memory.h"
+#include "shadow_pm/posix/proc.h"
 
 namespace crashline::posix {
 namespace {
@@ -27,11 +29,12 @@ bool MayBeMountPoint(Tree& tree, Node folder) {
 
 class Walk {
  public:
-  Walk(Tree& tree, LookupRules rules) : tree_(tree), rules_(rules) {}
+  Walk(Kernel& kernel, LookupRules rules) : kernel_(kernel), tree_(kernel.tree()), rules_(rules) {}
 
   Found From(Node folder, absl::string_view path, bool is_whole) {
     if (absl::StartsWith(path, "/")) folder = kRootFolder;
     const bool may_imply = rules_.creates && is_whole && absl::StartsWith(path, "/");
+    SweepIfInMemory(kernel_, folder);
     Found found = {0, folder, ".", folder};
     for (size_t begin = path.find_first_not_of('/'); begin != path.npos;) {
       if (found.node == kNoNode) return {ENOENT};
@@ -46,9 +49,13 @@ class Walk {
       if (found.node != kNoNode && S_ISLNK(tree_.ModeOf(found.node)) &&
           (!is_last || !is_whole || rules_.follows)) {
         if (++links_followed_ > kMaxLinksFollowed) return {ELOOP};
-        found = From(found.folder, tree_.TargetOf(found.node), /*is_whole=*/false);
+        const Node open = OpenNodeBehind(kernel_, found.node);
+        found = open != kNoNode
+                    ? Found{0, open, ".", open}
+                    : From(found.folder, tree_.TargetOf(found.node), /*is_whole=*/false);
       }
       if (found.error != 0) return found;
+      SweepIfInMemory(kernel_, found.node);
       found.ends_in_slash |= is_last && end < path.size();
     }
     return found;
@@ -60,9 +67,10 @@ class Walk {
     return {0, folder, name,
             name == "."    ? folder
             : name == ".." ? tree_.ParentOf(folder)
-                           : tree_.ChildOf(folder, name)};
+                           : ChildOf(kernel_, folder, name)};
   }
 
+  Kernel& kernel_;
   Tree& tree_;
   LookupRules rules_;
   int links_followed_ = 0;
@@ -91,7 +99,7 @@ Found Lookup(Kernel& kernel, Path path, LookupRules rules) {
     if (opening == nullptr) return {EBADF};
     start = opening->node;
   }
-  const Found found = Walk(kernel.tree(), rules).From(start, text, /*is_whole=*/true);
+  const Found found = Walk(kernel, rules).From(start, text, /*is_whole=*/true);
   kernel.caller().NoteFolder(found.folder);
   return found;
 }

@@ -6,6 +6,7 @@
 
 #include "shadow_pm/posix/descriptors.h"
 #include "shadow_pm/posix/lookup.h"
+#include "shadow_pm/posix/proc.h"
 
 namespace crashline::posix {
 namespace {
@@ -122,7 +123,7 @@ Result ReadLink::Apply(Kernel& kernel) const {
   const Result link = Find{{path, AT_SYMLINK_NOFOLLOW}}.Apply(kernel);
   if (!link.ok()) return link;
   if (!S_ISLNK(kernel.tree().ModeOf(link.value))) return Failure(EINVAL);
-  const absl::string_view target = kernel.tree().TargetOf(link.value).substr(0, size);
+  const absl::string_view target = TextOfLink(kernel, link.value).substr(0, size);
   kernel.caller().PutBytes(to, target.data(), target.size());
   return Success(std::ssize(target));
 }
@@ -132,6 +133,10 @@ Result ResolvePath::Apply(Kernel& kernel) const {
   Tree& tree = kernel.tree();
   const Found found = Lookup(kernel, {AT_FDCWD, path});
   if (const int error = found.ErrorIfAbsent(tree)) return Failure(error);
+  // /proc/self/fd leads even to a file that has no name.
+  if (found.is_special() && !S_ISDIR(tree.ModeOf(found.node)) &&
+      tree.ParentOf(found.node) == kNoNode)
+    return Failure(ENOENT);
   *resolved = found.is_special() ? tree.PathOf(found.node) : tree.PathOf(found.folder, found.name);
   return Success();
 }
@@ -157,7 +162,7 @@ Result List::Apply(Kernel& kernel) const {
   Tree& tree = kernel.tree();
   const Node folder = opening->node;
   if (!S_ISDIR(tree.ModeOf(folder))) return Failure(ENOTDIR);
-  std::map<std::string, Node> children = tree.ChildrenOf(folder);
+  std::map<std::string, Node> children = ChildrenOf(kernel, folder);
   if (const Node parent = tree.ParentOf(folder); parent != kNoNode)
     children.insert({{".", folder}, {"..", parent}});
   for (const auto& [name, node] : children)

@@ -79,6 +79,23 @@ const RealNode& RealDisk::Loaded(Node file) {
   return known;
 }
 
+Node RealDisk::LinkToDescriptor(Node folder, int descriptor) {
+  RealNode& known = Known(folder);
+  Node& link = known.children[absl::StrCat(descriptor)];
+  if (link != kNoNode && At(link).descriptor == descriptor) return link;
+  RealNode node = {absl::StrCat(known.path, "/", descriptor), folder, known.status};
+  node.status.st_mode = S_IFLNK | S_IRWXU;
+  node.status.st_size = 64;  // Linux says so, however long the path is.
+  node.descriptor = descriptor;
+  nodes_.push_back(std::move(node));
+  return link = kRootFolder + nodes_.size() - 1;
+}
+
+void RealDisk::SetContents(Node file, std::string contents) {
+  // Views of the same contents stay valid.
+  if (Known(file).contents != contents) Known(file).contents = std::move(contents);
+}
+
 Node RealDisk::WorkingFolder() {
   Node& folder = working_folder_;
   if (folder != kNoNode) return folder;

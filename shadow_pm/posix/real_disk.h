@@ -24,6 +24,7 @@ struct RealNode {
   Device device = Device::kNone;
   bool is_in_memory = false;  // It lies under /dev/shm.
   std::string target = {};    // Where a symbolic link leads.
+  int descriptor = -1;        // Of a link in /proc/self/fd, which leads to what that has open.
 
   std::optional<std::string> contents = {};
   int read_error = 0;
@@ -45,6 +46,9 @@ class RealDisk {
   // Returns the file with its contents, or with the error that reading them gave.
   const RealNode& Loaded(Node file);
   Node WorkingFolder();
+  // These make up parts of /proc; see proc.h.
+  Node LinkToDescriptor(Node folder, int descriptor);
+  void SetContents(Node file, std::string contents);
 
  private:
   RealNode& Known(Node node);

@@ -76,6 +76,7 @@ struct State {
   uint32_t uses[shadow::FileLayout::kMaxFiles + 1];  // By file: its openings and mappings.
   Descriptor descriptors[kMaxDescriptors];
   WriteUnderWay write;
+  bool has_swept_memory;  // See in_memory.h.
 };
 
 }  // namespace crashline::posix

@@ -95,7 +95,7 @@ Result SetMode::Apply(Kernel& kernel) const {
   if (!node.ok()) return node;
   Tree& tree = kernel.tree();
   const shadow::Inode& inode = tree.names().InodeOf(tree.Own(node.value));
-  tree.changes().Book(inode.mode, (inode.mode & S_IFMT) | (mode & ALLPERMS));
+  tree.changes().Book(inode.mode, (inode.mode & ~mode_t{ALLPERMS}) | (mode & ALLPERMS));
   return Success();
 }
 

@@ -4,6 +4,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/strip.h"
+#include "shadow_pm/posix/proc.h"
 
 namespace crashline::posix {
 namespace {
@@ -21,10 +22,10 @@ std::string Join(absl::string_view folder, absl::string_view name) {
 
 }  // namespace
 
-// Each era has its own copy of a folder that lies in memory, and so finds it as it was.
+// See in_memory.h.
 uint64_t Tree::KeyOf(Node real) {
-  const uint64_t era = real_.At(real).is_in_memory ? caller_.era() + 1 : 0;
-  return era << 32 | real;
+  const bool is_for_one_era = real_.At(real).is_in_memory && names_.FindCopy(real) == kNoNode;
+  return is_for_one_era ? KeyInEra(real, caller_.era()) : real;
 }
 
 // It notes no reads. A node that has no name goes by its last.
@@ -120,7 +121,7 @@ ino_t Tree::NumberOf(Node node) {
 
 mode_t Tree::ModeOf(Node node) {
   const Node own = SimulatedFor(node);
-  return own == kNoNode ? real_.At(node).status.st_mode : names_.InodeOf(own).mode;
+  return own == kNoNode ? real_.At(node).status.st_mode : names_.InodeOf(own).mode & ~kPoolMark;
 }
 
 uint64_t Tree::SizeOf(Node node) {
@@ -191,6 +192,9 @@ const RealNode& Tree::LoadReal(Node file) {
   const RealNode& real = real_.At(file);
   if (static_cast<uint64_t>(real.status.st_size) > kMaxRealBytes)
     caller_.Refuse(absl::StrCat("reading the real file ", real.path, ", of more than 4 GiB"));
+  if (std::optional<std::string> made_up = ContentsInProc(real.path, caller_.era(), storage());
+      made_up && !storage().has_old_rules)
+    real_.SetContents(file, *std::move(made_up));
   return real_.Loaded(file);
 }
 

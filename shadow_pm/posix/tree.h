@@ -16,6 +16,11 @@ inline constexpr int64_t kNanosecondsPerSecond = 1'000'000'000;
 
 class Tree {
  public:
+  // In an inode's mode, above the bits that a program sees: it outlives a crash even in /dev/shm.
+  static constexpr uint32_t kPoolMark = 1 << 16;
+  // By which one era finds its own copy of a real node that lies in memory.
+  static uint64_t KeyInEra(Node real, uint64_t era) { return (era + 1) << 32 | real; }
+
   Tree(Caller& caller, shadow::Names& names, RealDisk& real)
       : caller_(caller), names_(names), real_(real) {}
 
@@ -56,6 +61,7 @@ class Tree {
   std::map<std::string, Node> ChildrenOf(Node folder);
   std::string PathOf(Node folder);
   std::string PathOf(Node folder, absl::string_view name);
+  std::string LastPathOf(Node node);
 
   // A name for people. It is relative if the node lies below the real working folder.
   std::string ShortPathOf(Node node);
@@ -67,7 +73,6 @@ class Tree {
   // The tree knows a copy by the real node that it replaces, and any other node as itself.
   Node OriginOf(Node node);
   uint64_t KeyOf(Node real);
-  std::string LastPathOf(Node node);
   std::string Shortened(const std::string& path);
   const shadow::Entry* NameOfFolder(Node folder);
 

@@ -22,7 +22,7 @@ crashline_add_target(faults_fixed ${fixable})
 target_compile_definitions(faults_fixed PRIVATE FIXED)
 foreach(program faults faults_fixed)
   target_compile_options(${program} PRIVATE -O2 -g -UNDEBUG -Wno-atomic-alignment)
-  target_link_libraries(${program} PRIVATE tbb)
+  target_link_libraries(${program} PRIVATE pmemobj tbb)
   precompile_for_targets(${program})
 endforeach()
 

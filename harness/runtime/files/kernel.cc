@@ -6,9 +6,11 @@
 #include <optional>
 
 #include "absl/strings/str_cat.h"
+#include "harness/runtime/files/in_memory.h"
 #include "harness/runtime/files/real_disk.h"
 #include "harness/runtime/files/syncs.h"
 #include "harness/runtime/libc/system_calls.h"
+#include "harness/runtime/libc/thread_record.h"
 #include "shadow_pm/posix/descriptors.h"
 
 namespace crashline::harness {
@@ -87,6 +89,10 @@ class SimulatedCaller final : public posix::Caller {
 
   void NoteFile(Node file) override { SystemCall::Current().NoteFile(file); }
   void NoteFolder(Node folder) override { SystemCall::Current().NoteFolder(folder); }
+  pid_t process_number() const override { return ProcessNumber(); }
+  void NoteLostFromMemory(std::string path) override {
+    FilesLostFromMemory().insert(std::move(path));
+  }
   void NoteTruncation() override {
     if (Here().surroundings.maps_files) Runner::CheckEachLoad();
   }

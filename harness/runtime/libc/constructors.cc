@@ -4,6 +4,7 @@ namespace crashline::harness {
 
 absl::Status TakeOverFromConstructors() {
   KeepNativeGenerators();
+  FindCopiesOfBootId();
   if (NativeThreads() <= 0) return absl::OkStatus();
   return absl::FailedPreconditionError(
       "cannot model a thread that a global constructor starts (pthread_create, thrd_create or "

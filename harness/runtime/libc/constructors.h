@@ -16,6 +16,9 @@ namespace crashline::harness {
 // Call before a simulation. It fails if they left something that cannot be modelled.
 absl::Status TakeOverFromConstructors();
 
+// In boot_id.cc. The second is for the start of each simulated process.
+void FindCopiesOfBootId();
+void RenewCopiesOfBootId();
 // In random.cc.
 void KeepNativeGenerators();
 // In threads.cc. Those that static constructors started and did not join.

@@ -14,7 +14,8 @@ StandIns EnvironmentStandIns();
 StandIns ExitStandIns();
 StandIns FormatStandIns();
 StandIns HeapStandIns();
-
+StandIns HostFactStandIns();
+StandIns MountTableStandIns();
 StandIns SignalStandIns();
 StandIns SortingStandIns();
 StandIns StringStandIns();
@@ -47,8 +48,8 @@ inline StandIns ConcurrencyStandIns() {
 
 inline StandIns LibcStandIns() {
   return Together({AtomicStandIns(), EnvironmentStandIns(), ExitStandIns(), FormatStandIns(),
-                   HeapStandIns(), SignalStandIns(), SortingStandIns(), StringStandIns(),
-                   ConcurrencyStandIns()});
+                   HeapStandIns(), HostFactStandIns(), MountTableStandIns(), SignalStandIns(),
+                   SortingStandIns(), StringStandIns(), ConcurrencyStandIns()});
 }
 
 // For the models of other libraries.

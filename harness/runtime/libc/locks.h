@@ -54,7 +54,9 @@ int TryAcquire(Word* state, Take take) {
 inline uint32_t Increment(uint32_t old) { return old + 1; }
 inline uint32_t Decrement(uint32_t old) { return old == 0 ? 0 : old - 1; }
 
-// In mutexes.cc.
+// In mutexes.cc. A mutex of this kind wakes a waiter only if its word has that waiter's mark, as
+// glibc's does. That matters where something else may overwrite the word.
+inline constexpr int kMutexMarksWaiters = 1 << 20;
 void InitializeMutex(pthread_mutex_t* mutex, int kind);
 int MutexDestroy(pthread_mutex_t* mutex);
 int MutexLock(pthread_mutex_t* mutex);

@@ -18,6 +18,23 @@ constexpr int kDestroyed = -1;
 
 uint32_t Take(uint32_t old) { return old == 0 ? OwnerNumber() : old; }
 
+constexpr uint32_t kWaiterMark = 0x8000'0000;
+
+// Takes a mutex of any kind.
+int AcquireMutex(int kind, uint32_t* state, Deadline deadline = {}) {
+  if ((kind & kMutexMarksWaiters) == 0) return Acquire(state, Take, deadline);
+  if (Update(state, Take) == 0) return 0;
+  while (Update(state, [](uint32_t old) { return Take(old) | kWaiterMark; }) != 0) {
+    // The kernel looks at the word again before it lets a thread sleep.
+    if ((*state & kWaiterMark) == 0) continue;
+    Here().waits.Enqueue(AddressOf(state), UINT32_MAX);
+    if (Here().waits.SleepInQueue(deadline)) continue;
+    AdvanceClockTo(deadline);
+    return ETIMEDOUT;
+  }
+  return 0;
+}
+
 int KindOf(const pthread_mutex_t* mutex) { return Peek(&mutex->__data.__kind); }
 bool IsRecursive(int kind) { return (kind & kTypeBits) == PTHREAD_MUTEX_RECURSIVE; }
 bool ChecksErrors(int kind) { return (kind & kTypeBits) == PTHREAD_MUTEX_ERRORCHECK; }
@@ -72,7 +89,7 @@ int MutexClockLock(pthread_mutex_t* mutex, clockid_t clock, const timespec* time
     const timespec until = Peek(time);
     // The time is checked only if there is a wait.
     if (!HasValidFraction(until)) return Update(state, Take) == 0 ? 0 : EINVAL;
-    return Acquire(state, Take, DeadlineAt(clock, until));
+    return AcquireMutex(mutex->__data.__kind, state, DeadlineAt(clock, until));
   });
 }
 
@@ -126,7 +143,8 @@ int MutexDestroy(pthread_mutex_t* mutex) {
 }
 
 int MutexLock(pthread_mutex_t* mutex) {
-  return Lock(mutex, EDEADLK, [](uint32_t* state) { return Acquire(state, Take); });
+  return Lock(mutex, EDEADLK,
+              [mutex](uint32_t* state) { return AcquireMutex(mutex->__data.__kind, state); });
 }
 
 int MutexTryLock(pthread_mutex_t* mutex) {
@@ -150,7 +168,8 @@ int MutexUnlock(pthread_mutex_t* mutex) {
     return 0;
   }
   CountIfRobust(kind, -1);
-  Exchange(state, 0);
+  if ((Exchange(state, 0) & kWaiterMark) != 0 && (kind & kMutexMarksWaiters) != 0)
+    Here().waits.WakeQueue(AddressOf(state), 1, UINT32_MAX);
   return 0;
 }
 

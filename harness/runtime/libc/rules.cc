@@ -109,7 +109,7 @@ constexpr Rule kLibcRules[] = {
     {kForeign, "",
      "fsetlocking alphasort* versionsort* ttyname* ctermid cuserid getlogin* setrlimit* getpwnam* "
      "getpwuid* getgrnam* getgrgid* getgroups getresuid getresgid getppid getpgid getpgrp getsid "
-     "getpriority"},
+     "hasmntopt"},
 
     {kOutput, "",
      "perror psignal psiginfo herror warn* vwarn* wprintf vwprintf putwchar* syslog vsyslog "
@@ -121,7 +121,7 @@ constexpr Rule kLibcRules[] = {
      "fpurge fwritable fwriting freadable freading underflow wuflow wunderflow woverflow getwd "
      "splice tee vmsplice aio_* lio_listio* llseek *_handle_at *xstat* isfdtype *getxattr "
      "*listxattr mktemp tmpnam* tempnam fcloseall scandirat* getdents64 getdirentries* glob* fts_* "
-     "fts64_* ftw* nftw* ftok close_range closefrom *mntent* hasmntopt inotify_* fanotify_* ustat"},
+     "fts64_* ftw* nftw* ftok close_range closefrom addmntent inotify_* fanotify_* ustat"},
     {kRefused, "makes a stream that has no model; use snprintf, std::stringstream or tmpfile",
      "fmemopen fopencookie open_memstream open_wmemstream"},
     {kRefused,
@@ -131,7 +131,7 @@ constexpr Rule kLibcRules[] = {
      "starts, signals or waits for a process; use a thread, or leave the call out under "
      "CRASHLINE_INSTRUMENTED",
      "fork vfork _Fork forkpty clone daemon system popen pclose exec* fexecve posix_spawn* wait* "
-     "kill killpg tgkill sigqueue pidfd_* process_* ptrace wordexp wordfree"},
+     "killpg tgkill sigqueue pidfd_* process_* ptrace wordexp wordfree"},
     {kRefused,
      "deals in signals or timers that never come; wait on a condition variable, or leave the call "
      "out under CRASHLINE_INSTRUMENTED",
@@ -141,8 +141,8 @@ constexpr Rule kLibcRules[] = {
      "talks to other processes or waits on the kernel; use a condition variable or a queue in "
      "memory",
      "socket socketpair sockatmark accept* bind bindresvport connect listen shutdown send* recv* "
-     "*sockopt getsockname getpeername *sourcefilter cmsg_nxthdr pipe pipe2 poll ppoll select "
-     "pselect epoll_* eventfd* mq_* msg* semctl semget semop semtimedop shmat shmctl shmdt "
+     "*sockopt getsockname getpeername *sourcefilter cmsg_nxthdr pipe pipe2 "
+     "epoll_* eventfd* mq_* msg* semctl semget semop semtimedop shmat shmctl shmdt "
      "shmget *msg"},
     {kRefused,
      "asks the network or a database of the host; leave the call out under CRASHLINE_INSTRUMENTED",
@@ -155,24 +155,24 @@ constexpr Rule kLibcRules[] = {
      "ruserpass ivaliduser"},
     {kRefused, "has no model; use a mutex, a condition variable, an atomic or std::thread",
      "pthread_* _pthread_* sem_* thrd_* mtx_* cnd_* tss_* sched_* register_atfork"},
-    {kRefused, "switches stacks or the locale behind the scheduler; use threads",
-     "getcontext makecontext setcontext swapcontext uselocale"},
+    {kRefused, "switches stacks behind the scheduler; use threads",
+     "getcontext makecontext setcontext swapcontext"},
     {kRefused,
      "keeps memory or state that a crash could not reset; use malloc and structures of your own",
      "brk sbrk sstk default_morecore cfree mallinfo* mcheck* mprobe mtrace "
      "muntrace tr_break *obstack_* hcreate* hdestroy* hsearch* tsearch tfind tdelete tdestroy "
      "twalk* argz_* envz_* wcsdup strfry re_* step advance clearenv getdate* cat*open catgets "
-     "catclose mincore mlock2 remap_file_pages pkey_* *printf_* parse_printf_format addseverity "
+     "catclose mlock2 remap_file_pages pkey_* *printf_* parse_printf_format addseverity "
      "verr verrx error_at_line lcong48"},
     {kRefused, "loads code that has no hooks; link it statically, built with crashline-cc",
      "dlopen dlmopen dlclose dlinfo"},
     {kRefused,
      "reads a load that differs in each run; leave the call out under CRASHLINE_INSTRUMENTED",
-     "getloadavg sysinfo get_avphys_pages vtimes ntp_gettime*"},
+     "vtimes ntp_gettime*"},
     {kRefused,
      "changes the real process or machine; leave the call out under CRASHLINE_INSTRUMENTED",
-     "set*id setgroups setpgrp setlogin setns setpriority nice set*name settimeofday stime "
-     "*adjtime* clock_settime prlimit* ulimit vlimit *prctl personality unshare capget capset "
+     "set*id setgroups setpgrp setlogin setns set*name settimeofday stime "
+     "*adjtime* clock_settime prlimit* ulimit vlimit arch_prctl personality unshare capget capset "
      "acct bdflush *_module get_kernel_syms *mount* fsconfig fsopen fspick open_tree pivot_root "
      "quotactl reboot swapon swapoff sysctl klogctl nfsservctl ioperm iopl modify_ldt uselib "
      "vhangup revoke fattach fdetach isastream tc* cf*speed cfmakeraw gtty stty ttyslot *pt "
@@ -203,7 +203,9 @@ bool ChangesRealDisk(absl::string_view name) {
   return kNames->contains(name);
 }
 
-Library Libc() { return {{"libc.so.6"}, LibcStandIns, kLibcRules, TakeOverFromConstructors}; }
+Library Libc() {
+  return {{"libc.so.6"}, LibcStandIns, kLibcRules, TakeOverFromConstructors, RenewCopiesOfBootId};
+}
 Library Libm() {
   return {{"libm.so.6"}, [] { return StandIns(); }, kLibmRules};
 }

@@ -1,9 +1,12 @@
 // Signals. None comes from outside, so a handler runs only when the target raises one.
 
+#include <unistd.h>
+
 #include <csignal>
 
 #include "absl/strings/str_cat.h"
 #include "harness/runtime/libc/libc.h"
+#include "harness/runtime/libc/thread_record.h"
 #include "harness/runtime/support.h"
 
 namespace crashline::harness {
@@ -72,14 +75,25 @@ int Raise(int signal) {
   return 0;
 }
 
+// The signal 0 only asks whether a process lives. None that lived before a crash does.
+int Kill(pid_t process, int signal) {
+  if (signal < 0 || signal >= NSIG) return FailWith(EINVAL);
+  if (signal != 0)
+    Here().Refuse(
+        "a call of kill, which signals a process; use raise, or leave the call out under "
+        "CRASHLINE_INSTRUMENTED");
+  const bool lives = process == 0 || process == -1 || process == 1 || process == getppid() ||
+                     RecordOfNumber(process) != nullptr;
+  const bool has_crashed =
+      process < ProcessNumber() && process >= ProcessNumber() - Here().surroundings.era;
+  return lives && !has_crashed ? 0 : FailWith(ESRCH);
+}
+
 }  // namespace
 
 StandIns SignalStandIns() {
-  return {{"sigaction", Sigaction},
-          {"signal", Signal},
-          {"pthread_sigmask", PthreadSigmask},
-          {"sigprocmask", Sigprocmask},
-          {"raise", Raise}};
+  return {{"sigaction", Sigaction},     {"signal", Signal}, {"pthread_sigmask", PthreadSigmask},
+          {"sigprocmask", Sigprocmask}, {"kill", Kill},     {"raise", Raise}};
 }
 
 }  // namespace crashline::harness

@@ -1,5 +1,12 @@
 // A sleep lets the other threads run, and then moves the clock on.
 
+#include <poll.h>
+#include <sys/select.h>
+
+#include <algorithm>
+#include <span>
+
+#include "absl/strings/str_cat.h"
 #include "harness/runtime/libc/clocks.h"
 #include "harness/runtime/libc/libc.h"
 #include "harness/runtime/support.h"
@@ -24,6 +31,58 @@ int Usleep(unsigned microseconds) {
   return SleepUntil(DeadlineAfter({0, microseconds * kMicrosecond}));
 }
 
+[[noreturn]] void RefuseDescriptors(const char* call) {
+  Here().Refuse(absl::StrCat("a call of ", call,
+                             " that waits for a descriptor; use a condition variable or a queue "
+                             "in memory"));
+}
+
+// With no span, it never wakes.
+int SleepFor(const timespec* span) { return span == nullptr ? SleepUntil({}) : Nanosleep(span); }
+
+int Pselect(int count, const fd_set* reads, const fd_set* writes, const fd_set* errors,
+            const timespec* span) {
+  if (count < 0) return FailWith(EINVAL);
+  for (const fd_set* set : {reads, writes, errors}) {
+    if (set == nullptr) continue;
+    const int watched = std::min(count, FD_SETSIZE);
+    NoteRead(set, (watched + 7) / 8);
+    for (int descriptor = 0; descriptor < watched; ++descriptor) {
+      if (FD_ISSET(descriptor, set)) RefuseDescriptors("select");
+    }
+  }
+  return SleepFor(span);
+}
+
+int Select(int count, const fd_set* reads, const fd_set* writes, const fd_set* errors,
+           timeval* time) {
+  if (time == nullptr) return Pselect(count, reads, writes, errors, nullptr);
+  constexpr int64_t kPerSecond = kSecond / kMicrosecond;
+  const timeval given = Load(time);
+  if (given.tv_sec < 0 || given.tv_usec < 0) return FailWith(EINVAL);
+  const timespec span = {std::min(given.tv_sec, INT64_MAX / 2) + given.tv_usec / kPerSecond,
+                         given.tv_usec % kPerSecond * kMicrosecond};
+  if (Pselect(count, reads, writes, errors, &span) != 0) return -1;
+  // Linux leaves there the time that was not slept.
+  Store(time, {});
+  return 0;
+}
+
+int Ppoll(pollfd* entries, nfds_t count, const timespec* span) {
+  for (pollfd& entry : std::span(entries, count)) {
+    if (Load(&entry.fd) >= 0) RefuseDescriptors("poll");
+    Store(&entry.revents, 0);
+  }
+  return SleepFor(span);
+}
+
+int Poll(pollfd* entries, nfds_t count, int milliseconds) {
+  constexpr int64_t kPerSecond = 1000;
+  const timespec span = {milliseconds / kPerSecond,
+                         milliseconds % kPerSecond * (kSecond / kPerSecond)};
+  return Ppoll(entries, count, milliseconds < 0 ? nullptr : &span);
+}
+
 }  // namespace
 
 int SchedYield() { return SleepUntil({.at = 0}); }
@@ -45,11 +104,10 @@ int ClockNanosleep(clockid_t clock, int flags, const timespec* time) {
 }
 
 StandIns SleepStandIns() {
-  return {{"sched_yield", SchedYield},
-          {"sleep", Sleep},
-          {"usleep", Usleep},
-          {"nanosleep", Nanosleep},
-          {"clock_nanosleep", ClockNanosleep}};
+  return {
+      {"sched_yield", SchedYield}, {"sleep", Sleep},         {"select", Select},
+      {"pselect", Pselect},        {"poll", Poll},           {"ppoll", Ppoll},
+      {"usleep", Usleep},          {"nanosleep", Nanosleep}, {"clock_nanosleep", ClockNanosleep}};
 }
 
 }  // namespace crashline::harness

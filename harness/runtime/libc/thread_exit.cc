@@ -172,6 +172,7 @@ StandIns ThreadExitStandIns() {
           {"__pthread_unregister_cancel", UnregisterHandler},
           {"__pthread_unwind_next", Unwind},
           {"__cxa_thread_atexit", AtThreadExit},
+          {"__cxa_thread_atexit_impl", AtThreadExit},
           {"_ZSt25notify_all_at_thread_exitRSt18condition_variableSt11unique_lockISt5mutexE",
            NotifyAllAtThreadExit},
           {"_ZNSt13__future_base13_State_baseV211_Make_ready6_M_setEv", MakeReadyAtThreadExit}};

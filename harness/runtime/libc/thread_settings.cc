@@ -1,11 +1,15 @@
 // What a thread may set and ask back, but which changes nothing here: its name,
 // its priority, and how it takes signals and cancellation, which never come.
 
+#include <sys/prctl.h>
+#include <sys/resource.h>
+
 #include <algorithm>
 #include <cerrno>
 #include <csignal>
 #include <cstring>
 
+#include "absl/strings/str_cat.h"
 #include "harness/runtime/libc/libc.h"
 #include "harness/runtime/libc/thread_record.h"
 
@@ -33,6 +37,52 @@ int GetName(pthread_t handle, Name* result, size_t bytes) {
   if (name[0] == '\0') std::strncpy(name.data(), program_invocation_short_name, name.size() - 1);
   Store(result, name);
   return 0;
+}
+
+int ControlProcess(int option, char* argument) {
+  Name name = {};
+  switch (option) {
+    case PR_SET_NAME:
+      if (argument == nullptr) return FailWith(EFAULT);
+      std::copy_n(argument, StringLength(argument, name.size() - 1), name.begin());
+      Store(&OwnRecord().inherited.name, name);
+      return 0;
+    case PR_GET_NAME:
+      if (argument == nullptr) return FailWith(EFAULT);
+      return GetName(OwnHandle(), reinterpret_cast<Name*>(argument), sizeof(Name));
+    case PR_SET_DUMPABLE:
+    case PR_SET_PDEATHSIG:
+    case PR_SET_THP_DISABLE:
+    case PR_SET_TIMERSLACK:
+      return 0;
+    default:
+      Here().Refuse(absl::StrCat("a call of prctl with the option ", option,
+                                 "; leave the call out under CRASHLINE_INSTRUMENTED"));
+  }
+}
+
+// As POSIX has it, all threads share one.
+PROCESS_VARIABLE(int, niceness);
+
+int ErrorOfNaming(int which, id_t who) {
+  if (which != PRIO_PROCESS && which != PRIO_PGRP && which != PRIO_USER) return EINVAL;
+  return which == PRIO_PROCESS && RecordOfNumber(static_cast<pid_t>(who)) == nullptr ? ESRCH : 0;
+}
+
+int SetNiceness(int which, id_t who, int value) {
+  if (const int error = ErrorOfNaming(which, who)) return FailWith(error);
+  Store(&niceness, std::clamp(value, PRIO_MIN, PRIO_MAX - 1));
+  return 0;
+}
+
+int GetNiceness(int which, id_t who) {
+  const int error = ErrorOfNaming(which, who);
+  return error != 0 ? FailWith(error) : Load(&niceness);
+}
+
+int Nice(int change) {
+  SetNiceness(PRIO_PROCESS, 0, Load(&niceness) + std::clamp(change, 2 * PRIO_MIN, 2 * PRIO_MAX));
+  return Load(&niceness);
 }
 
 int SetPolicy(ThreadRecord* record, int policy, int priority) {
@@ -114,6 +164,10 @@ int SetCancellation(int value, int* old_value) {
 StandIns ThreadSettingStandIns() {
   return {{"pthread_setname_np", SetName},
           {"pthread_getname_np", GetName},
+          {"prctl", ControlProcess},
+          {"setpriority", SetNiceness},
+          {"getpriority", GetNiceness},
+          {"nice", Nice},
           {"pthread_setschedparam", SetSchedule},
           {"pthread_getschedparam", GetSchedule},
           {"pthread_setschedprio", SetPriority},

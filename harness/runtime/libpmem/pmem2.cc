@@ -5,6 +5,7 @@
 
 #include <cstdlib>
 
+#include "harness/runtime/files/in_memory.h"
 #include "harness/runtime/files/mappings.h"
 #include "harness/runtime/libpmem/libpmem.h"
 #include "harness/runtime/libpmem/persist.h"
@@ -118,6 +119,7 @@ void ReadFile(int descriptor, void* to, size_t size, size_t offset) {
 
 char* MapFile(int descriptor, size_t offset, size_t size, bool is_private) {
   const Node file = FileOf(descriptor);
+  KeepAsPool(file);
   return is_private ? MapPrivately(file, offset, size)
                     : MapForLibrary({HoldFile(file, offset, size), size});
 }

@@ -3,6 +3,7 @@
 #include <fcntl.h>
 #include <libpmem.h>
 
+#include "harness/runtime/files/in_memory.h"
 #include "harness/runtime/files/mappings.h"
 #include "harness/runtime/libpmem/libpmem.h"
 #include "harness/runtime/support.h"
@@ -40,6 +41,7 @@ void* MapPmemFile(const char* path, size_t size, int flags, mode_t mode, size_t*
   const Node file = OpenNode(AT_FDCWD, path, open_flags, mode);
   if (file == kNoNode) return FailToMap(errno, "the file cannot be opened");
   if (!IsRegular(file)) return FailToMap(EINVAL, "it is not a regular file");
+  KeepAsPool(file);
   if (creates) CallKernel(posix::Resize{file, size});
   size = FileTree().SizeOf(file);
   if (size == 0) return FailToMap(EINVAL, "an empty file cannot be mapped");

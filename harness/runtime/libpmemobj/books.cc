@@ -48,8 +48,9 @@ Pool& PoolOf(Handle handle) {
     Here().Refuse(
         "a libpmemobj pool that a global constructor or a library opened; open it in Create and "
         "Recover");
-  Fatal(absl::StrCat("an invalid handle, as no open pool is at ",
-                     DescribeAddress(AddressOf(handle))));
+  std::string what =
+      absl::StrCat("an invalid handle, as no open pool is at ", DescribeAddress(AddressOf(handle)));
+  Fatal(std::move(what));
 }
 
 Pool& PoolOf(Oid oid) {

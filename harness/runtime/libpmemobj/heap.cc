@@ -1,8 +1,12 @@
 #include "harness/runtime/libpmemobj/heap.h"
 
 #include <algorithm>
+#include <array>
+#include <string>
+#include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "harness/runtime/libpmemobj/constructions.h"
 #include "harness/runtime/libpmemobj/size_classes.h"
 
 namespace crashline::harness::pmemobj {
@@ -64,8 +68,31 @@ Block* AddBlock(Pool& pool, uint64_t bytes) {
 [[noreturn]] void HaltAt(const Pool& pool, const Block& block, Stop::Kind kind,
                          absl::string_view what) {
   Book();
-  Here().scheduler.Halt(kind, absl::StrCat(what, ", of ", Describe(pool, block).block.Describe()),
-                        pool.AreaOf(block).begin);
+  // Halting destroys nothing, so no other string may be alive then.
+  std::string detail = absl::StrCat(what, ", of ", Describe(pool, block).block.Describe());
+  Here().scheduler.Halt(kind, std::move(detail), pool.AreaOf(block).begin);
+}
+
+// As if an earlier object had left them, these bytes are durable at once and add no crash point.
+// A new block shares no line with another.
+void FillWithFreshBytes(Area block) {
+  // None makes a usable offset or pointer. Between them they make each bit 0 and 1.
+  constexpr std::array<uint8_t, 4> kFillers = {0x5a, 0xa5, 0x01, 0xff};
+  const uint64_t seed = Here().answers.Pick(Matter::kFreshBytes);
+  if (seed == 0) return;
+  // Each line costs an entry in the log. In a new pool the real library spoils only the first.
+  block.bytes = std::min<uint64_t>(block.bytes, kPageBytes);
+  std::array<uint8_t, kLineBytes> line;
+  line.fill(kFillers[seed % kFillers.size()]);
+  Files& files = Here().files;
+  files.BeginCall();
+  files.contents().NoteWritten(block.begin, block.bytes);
+  for (uintptr_t at = block.begin, end = 0; at < block.end(); at = end) {
+    end = std::min(LineOf(at) + kLineBytes, block.end());
+    files.changes().Stage(at, line.data(), end - at);
+    files.changes().MarkRoutine();
+    files.changes().CommitDurably(LineOf(at));
+  }
 }
 
 }  // namespace
@@ -102,10 +129,12 @@ Block* Reserve(Pool& pool, size_t bytes, uint64_t type, uint64_t flags) {
   if ((flags & kClassBits) != 0)
     Here().Refuse("an allocation class of libpmemobj; leave POBJ_CLASS_ID out of the flags");
   if (bytes > kMaxObjectBytes) return Fail(ENOMEM, "the object is too large"), nullptr;
+  Construction::CheckMayAllocate(pool);
   TakeFencedStep();
   bytes = UsableBytes(bytes);
   Block* block = TakeFreeBlock(pool, bytes);
-  if (block == nullptr) block = AddBlock(pool, bytes);
+  const bool is_new = block == nullptr;
+  if (is_new) block = AddBlock(pool, bytes);
   NoteAnswer(AddressOf(block));
   if (block == nullptr) return Fail(ENOMEM, "the pool is full"), nullptr;
   Set(block->type, type);
@@ -114,6 +143,7 @@ Block* Reserve(Pool& pool, size_t bytes, uint64_t type, uint64_t flags) {
   Set(block->freed_at, nullptr);
   Link(pool.unsettled, *block);
   Book();
+  if (is_new && (flags & kZero) == 0) FillWithFreshBytes(pool.AreaOf(*block));
   Tell(LibraryStep::kReserves, pool.AreaOf(*block));
   return block;
 }

@@ -1,7 +1,10 @@
 // Locks and volatile values. Each has the number of the opening that last used it, and starts
-// afresh under any other. A lock's state lies in the mirror, as no later opening reads it.
+// afresh under any other. A lock's state lies in its own bytes, so a copy or an abort takes it
+// along.
 
 #include "harness/runtime/libpmemobj/locks.h"
+
+#include <type_traits>
 
 #include "harness/runtime/libc/locks.h"
 #include "harness/runtime/libpmemobj/books.h"
@@ -10,18 +13,35 @@
 namespace crashline::harness::pmemobj {
 namespace {
 
+// A recovery writes even the bytes that stay the same, so that it depends on none of the old ones.
+template <typename Posix>
+void StartAfresh(Posix* lock) {
+  Posix fresh = {};
+  if constexpr (std::is_same_v<Posix, pthread_mutex_t>) fresh.__data.__kind = kMutexMarksWaiters;
+  Here().is_logged() ? WriteUnseen({AddressOf(lock), sizeof(Posix)}, &fresh)
+                     : Here().accesses.Write(AddressOf(lock), &fresh, sizeof(Posix), CallPlace());
+}
+
+// What a lock stores in the pool is the library's doing, and needs no flush or addition.
+Author AuthorOfLocks() {
+  return Here().answers.has_old_rules() ? Here().threads.running().author : Author::kLibrary;
+}
+
 template <typename Posix>
 Posix* PosixOf(Handle handle, Lock* lock) {
   static_assert(sizeof(Posix) <= sizeof(lock->state));
   const Authorship library(Author::kLibrary);
   const uint64_t run = PoolOf(handle).run;
+  const bool has_old_rules = Here().answers.has_old_rules();
   uintptr_t state = OwnAddress(AddressOf(lock->state));
-  if (kPersistent.Contains(state)) state = MirrorOf(state);
+  if (kPersistent.Contains(state) && (has_old_rules || Here().options.volatile_locks))
+    state = MirrorOf(state);
   // No crash image has this opening's number, so a recovery learns nothing by reading it.
   if ((Here().is_logged() ? Load(&lock->run) : lock->run) != run) {
     TakeFencedStep();
     if (lock->run != run) {
-      WriteUnseen({state, sizeof(Posix)}, nullptr);
+      has_old_rules ? WriteUnseen({state, sizeof(Posix)}, nullptr)
+                    : StartAfresh(reinterpret_cast<Posix*>(state));
       WriteUnseen({AddressOf(&lock->run), kWordBytes}, &run);
     }
   }
@@ -34,6 +54,7 @@ struct InPool;
 template <typename Posix, typename... Others, int (*kFunction)(Posix*, Others...)>
 struct InPool<kFunction> {
   static int Call(Handle handle, Lock* lock, Others... others) {
+    const Authorship author(AuthorOfLocks());
     return kFunction(PosixOf<Posix>(handle, lock), others...);
   }
 };
@@ -42,11 +63,13 @@ template <auto kFunction>
 constexpr auto kInPool = &InPool<kFunction>::Call;
 
 int Wait(Handle handle, Lock* condition, Lock* mutex) {
+  const Authorship author(AuthorOfLocks());
   auto* waited = PosixOf<pthread_cond_t>(handle, condition);
   return ConditionWait(waited, PosixOf<pthread_mutex_t>(handle, mutex));
 }
 
 int TimedWait(Handle handle, Lock* condition, Lock* mutex, const timespec* time) {
+  const Authorship author(AuthorOfLocks());
   auto* waited = PosixOf<pthread_cond_t>(handle, condition);
   return ConditionTimedWait(waited, PosixOf<pthread_mutex_t>(handle, mutex), time);
 }

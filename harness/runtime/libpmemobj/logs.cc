@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <bit>
 
+#include "harness/runtime/libpmemobj/constructions.h"
+
 namespace crashline::harness::pmemobj {
 namespace {
 
@@ -46,12 +48,44 @@ bool StageActions(Pool& pool, std::span<const Action> actions) {
   return has_words;
 }
 
+bool SetsOneWordOnly(const Pool& pool, std::span<const Action> actions) {
+  const uint64_t* only = nullptr;
+  for (const Action& action : actions) {
+    if (action.kind != Kind::kSet || kObjectBooks.Contains(AddressOf(action.word))) return false;
+    if (!pool.file.Contains(AddressOf(action.word))) continue;
+    if (only != nullptr && only != action.word) return false;
+    only = action.word;
+  }
+  return only != nullptr;
+}
+
+// One word needs no log, so other threads may see it before it is durable.
+void SetWithoutLog(Pool& pool, std::span<const Action> actions, LibraryStep step) {
+  // No log will make these stores again, so a report may blame them as it does the target's.
+  for (auto action = actions.begin(); action != actions.end(); ++action) {
+    if (std::ranges::count(action + 1, actions.end(), action->word, &Action::word) != 0) continue;
+    const Area word = {AddressOf(action->word), kWordBytes};
+    {
+      const Authorship target(step == LibraryStep::kCommits ? Author::kLibrary : Author::kTarget);
+      WriteWords(word, &action->value);
+    }
+    if (pool.file.Contains(word.begin)) WriteBack(word);
+  }
+  TakeFencedStep();
+  Tell(step);
+}
+
 void Finish(Pool& pool, std::span<const Action> actions, LibraryStep step) {
   if (actions.size() > Lane::kMaxRedone &&
       std::ranges::count(actions, Kind::kSet, &Action::kind) > int64_t{Lane::kMaxRedone})
     Here().Refuse("more than 65536 values that libpmemobj sets at once");
   TakeFencedStep();
+  Construction::NoteNewLog(pool);
   Lane& lane = pool.own_lane();
+  // To void the snapshots takes a word of its own.
+  if ((step != LibraryStep::kCommits || lane.undo_words == 0) && SetsOneWordOnly(pool, actions) &&
+      !Here().answers.has_old_rules())
+    return SetWithoutLog(pool, actions, step);
   const bool has_words = StageActions(pool, actions);
   if (step == LibraryStep::kCommits) Set(lane.undo_words, 0);
   MarkOwnLane(pool);

@@ -36,7 +36,7 @@ struct PublicAction {
 Action ReadAction(const PublicAction& action);
 
 // Drains, and then does them all or, if a crash comes first, none. Other threads may see the words
-// change one by one.
+// change one by one, and a lone word before it is durable.
 void Publish(Pool& pool, std::span<const Action> actions);
 // The same, and the thread's snapshots are void from the same moment.
 void Commit(Pool& pool, std::span<const Action> actions);

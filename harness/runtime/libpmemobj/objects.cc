@@ -5,18 +5,19 @@
 #include <algorithm>
 
 #include "harness/runtime/libc/locks.h"
+#include "harness/runtime/libpmemobj/constructions.h"
 
 namespace crashline::harness::pmemobj {
 namespace {
 
-PROCESS_VARIABLE(ByThread<Area>, under_construction);
 PROCESS_VARIABLE(uint64_t, listings);
 PROCESS_VARIABLE(pthread_mutex_t, root_lock);
 
 const void* BytesOf(const Pool& pool, const Block& block) { return pool.handle() + block.offset; }
 
 int Construct(const Pool& pool, const Block& block, const Request& request) {
-  Area& current = under_construction[Here().threads.running_id()];
+  Keep(Construction::Own().has_wiped_log, false);
+  Area& current = Construction::Own().object;
   const absl::Cleanup restore = [&current, outer = current] { Keep(current, outer); };
   Keep(current, pool.AreaOf(block));
   return CallTarget(request.constructor, pool.handle(), pool.handle() + block.offset,
@@ -43,7 +44,14 @@ int Allocate(const char* name, Handle handle, Oid* oid, const Request& request) 
   if (request.bytes == 0) return Fail(EINVAL, "an object cannot be empty");
   if ((request.flags & ~kAllocationFlags) != 0) return Fail(EINVAL, "an unknown flag");
   Pool& pool = PoolOf(handle);
-  return PublishAt(pool, Prepare(pool, request), oid);
+  Block* block = Prepare(pool, request);
+  if (block == nullptr || oid == nullptr || request.constructor == nullptr ||
+      !Construction::Own().has_wiped_log)
+    return PublishAt(pool, block, oid);
+  // The pool's id was in the log before the constructor ran, so the OID gets only its offset.
+  Publish(pool,
+          std::array{Action::Allocating(*block), Action::Setting(oid->offset, block->offset)});
+  return 0;
 }
 
 int Xalloc(Handle handle, Oid* oid, size_t bytes, uint64_t type, uint64_t flags,
@@ -184,9 +192,7 @@ void CopyInto(Area to, const void* from) {
   WriteUnseen(to, from);
 }
 
-bool IsUnderConstruction(uintptr_t address) {
-  return under_construction[Here().threads.running_id()].Contains(address);
-}
+bool IsUnderConstruction(uintptr_t address) { return Construction::Own().object.Contains(address); }
 
 Area SubjectOf(Oid oid) {
   Pool* pool = Here().is_observed() ? OpenPoolWithId(oid.pool_id) : nullptr;

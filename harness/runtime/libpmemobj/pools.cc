@@ -7,6 +7,7 @@
 
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
+#include "harness/runtime/files/in_memory.h"
 #include "harness/runtime/files/mappings.h"
 #include "harness/runtime/libpmemobj/logs.h"
 #include "harness/runtime/libpmemobj/stores.h"
@@ -54,6 +55,7 @@ Area MapFile(const char* path, size_t new_bytes, mode_t mode) {
       OpenNode(AT_FDCWD, path, O_RDWR | (new_bytes != 0 ? O_CREAT | O_EXCL : 0), mode);
   if (file == kNoNode) return NoFile(errno, "the file cannot be opened");
   if (!IsRegular(file)) return NoFile(EINVAL, "it is not a regular file");
+  KeepAsPool(file);
   if (new_bytes != 0) CallKernel(posix::Resize{file, new_bytes});
   const uint64_t bytes = FileTree().SizeOf(file);
   if (absl::StartsWith(FileTree().BytesOf(file, 0, kLineBytes), "PMEMPOOLSET"))

@@ -120,6 +120,11 @@ TEST_F(ObjectsTest, AnAdditionIsASiteThatMayBeRedundant) {
               ContainsRegex("no tx_add_range\\([^\n]*: dropped"));
 }
 
+TEST_F(ObjectsTest, AReportNamesAFileThatTheCrashTookFromMemory) {
+  const Ran ran = Run({TestProgram("targets-O2"), "fuzz", "dax/shm/broken", "--runs", "200"});
+  EXPECT_THAT(ran.out, HasSubstr("The crash took /dev/shm/crashline-set, which lay in memory"));
+}
+
 TEST_F(ObjectsTest, ADiskIsRefused) {
   ExpectRefusal(Fuzz("atomic") + Words{"--storage", "disk"}, "libpmemobj under --storage disk");
 }

@@ -290,7 +290,7 @@ OBJECT_MAP("constructor-idle", Atomic, kConstructorDoesNothing);
 OBJECT_MAP("frees-first", Atomic, kFreesBeforeUnlinking);
 OBJECT_MAP("leaks", Atomic, kLinksAfterAllocating, .FindLeaks());
 OBJECT_MAP("leaks-unchecked", Atomic, kLinksAfterAllocating);
-OBJECT_MAP("assumes-zeros", Atomic, kAssumesZeros);
+OBJECT_MAP("assumes-zeros", Atomic, kAssumesZeros, .ZeroedHeap());
 OBJECT_MAP("actions", Publishing, kNone, .FindLeaks());
 OBJECT_MAP("unpersisted-reservation", Publishing, kPublishesUnpersisted);
 CRASHLINE_TARGET("objects/created-late", LateCreation<true>, crashline::SetSpec,

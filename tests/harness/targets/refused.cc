@@ -44,8 +44,8 @@ REFUSED("libpmemobj", pmemobj_tx_log_auto_alloc(TX_LOG_TYPE_INTENT, 0));
 REFUSED("object-control", pmemobj_ctl_set(nullptr, "heap.size.granularity", &value));
 REFUSED("object-class", pmemobj_xalloc(pmemobj_create("pool", "", PMEMOBJ_MIN_POOL, 0600), nullptr,
                                        8, 0, POBJ_CLASS_ID(130), nullptr, nullptr));
-REFUSED("kill", kill(getpid(), 0));
-REFUSED("pointer", auto* volatile signal = kill; signal(getpid(), 0));
+REFUSED("kill", kill(getpid(), SIGCONT));
+REFUSED("pointer", auto* volatile signal = kill; signal(getpid(), SIGCONT));
 REFUSED("fifo", mkfifo("fifo", 0600));
 REFUSED("library-fifo", MakePipeInLibrary("fifo"));
 REFUSED("device", open("/dev/full", O_WRONLY));
