@@ -10,6 +10,7 @@
 #include <cstring>
 
 #include "absl/strings/str_cat.h"
+#include "harness/runtime/libc/constructors.h"
 #include "harness/runtime/libc/libc.h"
 #include "harness/runtime/libc/thread_record.h"
 
@@ -159,6 +160,11 @@ int SetCancellation(int value, int* old_value) {
   return 0;
 }
 
+// A target never forks. Crashline does, and a global constructor's handlers must not run then.
+int AtFork(void (*before)(), void (*in_parent)(), void (*in_child)()) {
+  return RunsOnHost() ? pthread_atfork(before, in_parent, in_child) : 0;
+}
+
 }  // namespace
 
 StandIns ThreadSettingStandIns() {
@@ -179,7 +185,7 @@ StandIns ThreadSettingStandIns() {
           {"pthread_setcancelstate", SetCancellation<&ThreadRecord::cancel_state>},
           {"pthread_setcanceltype", SetCancellation<&ThreadRecord::cancel_type>},
           {"pthread_testcancel", Succeed},
-          {"pthread_atfork", Succeed}};
+          Everywhere("pthread_atfork", AtFork)};
 }
 
 }  // namespace crashline::harness

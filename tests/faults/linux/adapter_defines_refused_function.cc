@@ -5,6 +5,7 @@
 
 #include <crashline/crashline.h>
 #include <fcntl.h>
+#include <pthread.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -18,11 +19,14 @@ extern "C" [[gnu::noinline]] pid_t waitpid(pid_t process, int* /*status*/, int /
 
 namespace {
 
+// A global constructor's handlers must not run when Crashline forks a worker.
+const int kAtFork = pthread_atfork(nullptr, nullptr, [] { std::abort(); });
+
 class Set {
  public:
   void Create() { Recover(); }
   void Recover() {
-    if (waitpid(getpid(), nullptr, 0) != getpid() + 1) std::abort();
+    if (kAtFork != 0 || waitpid(getpid(), nullptr, 0) != getpid() + 1) std::abort();
   }
 
   void Insert(uint64_t key) {
