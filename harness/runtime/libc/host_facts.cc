@@ -42,7 +42,7 @@ int LoadAverages(double* averages, int count) {
 int Mincore(void* address, size_t size, unsigned char* pages) {
   if (AddressOf(address) % kPageBytes != 0) return FailWith(EINVAL);
   // This msync does nothing but fail where nothing is mapped.
-  if (msync(address, size, MS_ASYNC) != 0) return -1;
+  if (!IsPersistentAddress(AddressOf(address)) && msync(address, size, MS_ASYNC) != 0) return -1;
   FillBytes(pages, 1, (size + kPageBytes - 1) / kPageBytes);
   return 0;
 }

@@ -57,7 +57,7 @@ class Marker {
   void ReachByPacked(Pool& pool, uint64_t value) {
     const uint64_t offset_bits = std::bit_ceil(pool.file.bytes) - 1;
     const uint64_t slack = Bit(kSpareLowBits) - 1;
-    Reach(pool, value % Bit(kAddressBits) - pool.file.begin);
+    Reach(pool, value % Bit(kAddressBits) - pool.mapped_at);
     for (const uint64_t link : {value & offset_bits, value >> 32 & offset_bits}) Reach(pool, link);
     for (const int tag_bits : {1, 2, 3, 4, 8, 16, 24}) Reach(pool, value >> tag_bits, slack);
     for (const uint64_t half : {value % Bit(32), value >> 32}) {
