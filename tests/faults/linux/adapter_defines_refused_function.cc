@@ -32,6 +32,7 @@ class Set {
   void Insert(uint64_t key) {
     const std::lock_guard<std::mutex> guard(mutex_);
     close(open(std::to_string(key).c_str(), O_WRONLY | O_CREAT, 0600));
+    sync();
   }
 
   bool Contains(uint64_t key) {
