@@ -16,6 +16,7 @@ crashline_add_test(harness_test SOURCES process/failures_test.cc runtime/real_co
 crashline_add_test(heap_test SOURCES runtime/heap_test.cc)
 target_include_directories(heap_test_objects PRIVATE "${PROJECT_SOURCE_DIR}/harness/include")
 add_dependencies(heap_test targets-O2 faults)
+add_dependencies(harness_test faults faults_fixed)
 
 crashline_add_test(
   explorer_test

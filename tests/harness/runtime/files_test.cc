@@ -76,6 +76,31 @@ TEST_F(FileSystemTest, AReportNamesWhatWasLostAndAdvisesTheSync) {
   }
 }
 
+TEST_F(FileSystemTest, ASearchSaysWhenDaxMayNotBeMeant) {
+  const Ran assumed = Run(Fuzz("pool/mmap", "20"));
+  EXPECT_THAT(assumed.out, AllOf(HasSubstr("px86, dax:"), HasSubstr("dax was assumed")));
+  for (const Words& command : {Fuzz("pool/mmap", "20") + Words{"--storage", "dax"},
+                               Fuzz("disk/fsync", "20"), Fuzz("pool/pmem-map-file", "20")}) {
+    const Ran ran = Run(command);
+    EXPECT_THAT(ran.out + ran.err,
+                testing::Not(testing::AnyOf(HasSubstr("was assumed"), HasSubstr("MAP_SYNC"))));
+  }
+}
+
+TEST_F(FileSystemTest, AFlushWithoutMapSyncGetsAWarningAndNoFinding) {
+  const Ran ran =
+      Run({TestProgram("faults_fixed"), "fuzz", "remembered-mapping-address", "--runs", "20"});
+  EXPECT_EQ(ran.status, 0);
+  EXPECT_THAT(ran.err, HasSubstr("flushes a mapping that lacks MAP_SYNC"));
+}
+
+TEST_F(FileSystemTest, AReportSaysHowToKeepAMappingInPlace) {
+  const Ran ran =
+      Run({TestProgram("faults"), "fuzz", "raw-pointer-in-mapped-file", "--runs", "50"});
+  EXPECT_THAT(ran.out, AllOf(HasSubstr("a mapping from before the crash"),
+                             HasSubstr("name the address in mmap, or set PMEM_MMAP_HINT")));
+}
+
 TEST_F(FileSystemTest, AReportExplainsWhatLinuxLeavesOpen) {
   const std::pair<const char*, const char*> reports[] = {
       {"append-cut-at-page-rejected", "a crash can end a file at any page within one write"},
