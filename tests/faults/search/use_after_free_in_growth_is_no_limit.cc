@@ -82,7 +82,7 @@ class Set {
 
   std::atomic<Table*>* root_;
   std::mutex mutex_;
-  volatile uint64_t largest_moved_ = 0;
+  [[maybe_unused]] volatile uint64_t largest_moved_ = 0;
 };
 
 CRASHLINE_TARGET("use-after-free-in-growth-is-no-limit", Set, crashline::SetSpec,

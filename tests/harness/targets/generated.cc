@@ -163,7 +163,7 @@ class Texts {
     const std::lock_guard lock(guard_);
     auto* text = static_cast<char*>(pool_.Allocate(kMaxValueBytes + 1));
     if (guard_.Fires(value[0] - '0')) Link(slots_[key].node, text);
-    std::memcpy(text, value, std::strlen(value));
+    std::memcpy(text, value, std::strlen(value) + 1);
     _mm_clflush(text);
     Link(slots_[key].node, text);
   }

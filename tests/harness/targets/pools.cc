@@ -87,10 +87,10 @@ using Malloced = FromRoot<ByMalloc>;
 using Aligned = FromRoot<ByAlignedAlloc>;
 using Memaligned = FromRoot<ByMemalign>;
 PLACE("allocator", Allocated, crashline::Options());
-PLACE("new", Newed, crashline::Options().HeapIsPool());
-PLACE("malloc", Malloced, crashline::Options().HeapIsPool());
-PLACE("aligned-alloc", Aligned, crashline::Options().HeapIsPool());
-PLACE("posix-memalign", Memaligned, crashline::Options().HeapIsPool());
+PLACE("new", Newed, crashline::Options().HeapIsPool().ZeroedHeap());
+PLACE("malloc", Malloced, crashline::Options().HeapIsPool().ZeroedHeap());
+PLACE("aligned-alloc", Aligned, crashline::Options().HeapIsPool().ZeroedHeap());
+PLACE("posix-memalign", Memaligned, crashline::Options().HeapIsPool().ZeroedHeap());
 
 struct AtTheFarEnd : WithClflush {
   static Slot* Open(crashline::Pool pool, bool /*creates*/) {
