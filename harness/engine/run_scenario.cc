@@ -11,10 +11,10 @@ namespace {
 constexpr uint64_t kImagesPerPoint = 12;
 // After a warm-up, an era may leave thousands of lines uncertain.
 constexpr uint64_t kImagesAfterWarmUp = 4;
-constexpr size_t kLeastFlips = 6;
-// To flip each cell in turn costs the square of their number. Past this a sample is flipped, or no
-// scenario would ever end.
-constexpr size_t kFlippedCells = size_t{1} << 18;
+constexpr size_t kFlipsAfterWarmUp = 6;
+// An image costs as much as it has uncertain cells. So with very many, fewer images are tried at
+// each point, or no scenario would ever end.
+constexpr size_t kCellsPerPoint = size_t{1} << 17;
 
 }  // namespace
 
@@ -71,11 +71,12 @@ bool ScenarioRunner::VisitCrashPoints(uint64_t seed) {
   for (const Moment point : points) {
     if (!chain_.referee().AdvanceTo(point)) return false;
     chain_.referee().NoteCrashPoint();
-    const size_t uncertain = std::max<size_t>(chain_.eras().image().uncertain().size(), 1);
-    search_.set_max_flips(is_warm ? kLeastFlips : std::max(kLeastFlips, kFlippedCells / uncertain));
-    const Coverage coverage =
-        search_.Run(chain_.eras().image(), is_warm ? kImagesAfterWarmUp : kImagesPerPoint, random,
-                    [this](auto* read) { return judge_.JudgeImage(chain_, read); });
+    const size_t affordable =
+        1 + kCellsPerPoint / (1 + 2 * chain_.eras().image().uncertain().size());
+    search_.set_max_flips(is_warm ? kFlipsAfterWarmUp : 2 * affordable - 1);
+    const Coverage coverage = search_.Run(
+        chain_.eras().image(), is_warm ? kImagesAfterWarmUp : std::min(kImagesPerPoint, affordable),
+        random, [this](auto* read) { return judge_.JudgeImage(chain_, read); });
     if (coverage == Coverage::kStopped) return false;
     if (coverage == Coverage::kSampled) ++chain_.status().counts().sampled_points;
   }
