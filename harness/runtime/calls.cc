@@ -56,6 +56,8 @@ Callee ResolveInstrumented(void* function) {
 }
 
 Callee ResolveByName(void* function, const char* name) {
+  // This comes before anything allocates, since it refuses a target's own operator new.
+  const auto& stand_ins = StandInsByName();
   if (AskLibraries(&Library::name_of_stub, function) != nullptr) function = dlsym(RTLD_NEXT, name);
   if (IsInstrumented(function)) return ResolveInstrumented(function);
   for (const CrashlineReplacement& replacement :
@@ -63,13 +65,12 @@ Callee ResolveByName(void* function, const char* name) {
     if (absl::string_view(replacement.name) == name)
       return ResolveInstrumented(replacement.function);
   }
-  if (const auto stand_in = StandInsByName().find(name); stand_in != StandInsByName().end())
+  if (const auto stand_in = stand_ins.find(name); stand_in != stand_ins.end())
     return {stand_in->second.function, stand_in->second.kind};
   const Rule* rule = RuleForCall(function, name);
   // Code of the user's that was built without Crashline.
   if (rule == nullptr) return {function, CalleeKind::kForeign};
-  if (const auto stand_in = StandInsByName().find(PublicName(name));
-      stand_in != StandInsByName().end())
+  if (const auto stand_in = stand_ins.find(PublicName(name)); stand_in != stand_ins.end())
     return {stand_in->second.function, stand_in->second.kind};
   if (rule->kind == CalleeKind::kBounded)
     function = new BoundedCall(BoundedCall::Parse(rule->detail, function).value());

@@ -1,5 +1,5 @@
 # This part of the pass needs no LLVM.
-set(assembly_reader assembly.cc assembly_arguments.cc mnemonics.cc)
+set(assembly_reader assembly.cc assembly_arguments.cc instruction_bytes.cc mnemonics.cc)
 list(TRANSFORM assembly_reader PREPEND "${PROJECT_SOURCE_DIR}/shadow_pm/pass/")
 crashline_add_test(
   shadow_pm_test OPTIMIZED

@@ -1,6 +1,9 @@
 // An insert relinks a node to itself for a moment, so a crash can leave a cycle, and Members() then
 // fills a vector for ever. The walk allocates on each lap, so no state repeats. That is a finding
-// with a case, and must not end the search as inconclusive. build: -O2 run: fuzz --runs 2000
+// with a case, and must not end the search as inconclusive.
+//
+// build: -O2
+// run: fuzz --runs 2000
 // expect: 1
 // with -DFIXED: 0
 

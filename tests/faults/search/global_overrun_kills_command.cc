@@ -1,6 +1,11 @@
 // A loop counts down past the start of a global array. That is the target's fault, and must end as
-// a finding or a refusal. It must not kill the command itself. build: -O2 run: fuzz --threads 1
-// --runs 200 expect: 1 or 2 with -DFIXED: 0
+// a finding or a refusal. It must not kill the command itself.
+//
+// build: -O2
+// run: fuzz --threads 1 --runs 200
+// expect: 1 or 2
+// with -DFIXED: 0
+
 #include <crashline/crashline.h>
 #include <immintrin.h>
 

@@ -100,7 +100,8 @@ class Set {
   std::atomic<bool> resizing_{false};
 };
 
-CRASHLINE_TARGET("late-starter-in-swap-window", Set, crashline::SetSpec,
-                 crashline::Options().HeapIsPool().PoolSize(64 << 20).ResetLocksTakenIn("Take"));
+CRASHLINE_TARGET(
+    "late-starter-in-swap-window", Set, crashline::SetSpec,
+    crashline::Options().HeapIsPool().ZeroedHeap().PoolSize(64 << 20).ResetLocksTakenIn("Take"));
 
 }  // namespace

@@ -12,7 +12,8 @@
 
 namespace {
 
-constexpr int kLogs = 4, kEntries = 24;
+// A prime, so that two threads get different logs in nearly any layout of their thread-locals.
+constexpr int kLogs = 31, kEntries = 24;
 struct alignas(64) Log {
   std::atomic<uint64_t> entries[kEntries];
 };  // sequence << 16 | key << 1 | is_insert
@@ -48,7 +49,7 @@ class Set {
   bool Change(uint64_t key, bool present) {
     const std::lock_guard<std::mutex> guard(mutex_);
     if (present_[key] == present) return false;
-    const int log = (reinterpret_cast<uintptr_t>(&marker) * 0x9e3779b97f4a7c15 >> 62) % kLogs;
+    const int log = reinterpret_cast<uintptr_t>(&marker) % kLogs;
     std::atomic<uint64_t>& entry = logs_[log].entries[used_[log]++];
     entry.store(++sequence_ << 16 | key << 1 | present, std::memory_order_release);
     _mm_clflush(&entry);

@@ -165,7 +165,8 @@ TEST_F(FileSystemTest, TheBufferedCriterionServesAStoreThatDoesNotSync) {
 TEST_F(FileSystemTest, ADeepSearchReachesALogsCompaction) {
   const std::string program = TestProgram("write_ahead_log_late");
   Json({program, "fuzz", "--runs", "300"}, 0);
-  const auto found = Json({program, "fuzz", "--deep", "--runs", "3000"}, 1);
+  const auto found =
+      Json({program, "fuzz", "--deep", "--runs", "3000", "--shrink-seconds", "1000"}, 1);
   EXPECT_GT(found["warm_up"]["inserts"], 40);
   EXPECT_THAT(Words(found["advice"]), ElementsAre(HasSubstr("fsync the folder after")));
 }
