@@ -73,7 +73,7 @@ class Caller {
   // What /proc calls the process, besides "self".
   virtual pid_t process_number() const { return 1; }
   // For a report: a crash took this file, as it lay under /dev/shm.
-  virtual void NoteLostFromMemory(std::string /*path*/) {}
+  virtual void NoteLostFromMemory(const std::string& /*path*/) {}
   // A file is about to shrink, perhaps under a mapping.
   virtual void NoteTruncation() {}
 

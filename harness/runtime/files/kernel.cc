@@ -90,9 +90,7 @@ class SimulatedCaller final : public posix::Caller {
   void NoteFile(Node file) override { SystemCall::Current().NoteFile(file); }
   void NoteFolder(Node folder) override { SystemCall::Current().NoteFolder(folder); }
   pid_t process_number() const override { return ProcessNumber(); }
-  void NoteLostFromMemory(std::string path) override {
-    FilesLostFromMemory().insert(std::move(path));
-  }
+  void NoteLostFromMemory(const std::string& path) override { FilesLostFromMemory().insert(path); }
   void NoteTruncation() override {
     if (Here().surroundings.maps_files) Runner::CheckEachLoad();
   }
