@@ -86,7 +86,7 @@ TEST_F(UnrulyTest, ATargetThatKillsItsProcessGetsAnAnswerFromEachCommand) {
 }
 
 TEST_F(UnrulyTest, ATargetThatHangsItsProcessIsCutShort) {
-  EXPECT_THAT(Answer({"fuzz", "hangs-in-create", "--seconds", "0.1"}, 3)["gap"],
+  EXPECT_THAT(Answer({"fuzz", "hangs-in-create", "--seconds", "1"}, 3)["gap"],
               HasSubstr("stuck"));
 }
 

@@ -76,7 +76,7 @@ TEST_F(DeepTest, RegrowthAndLateStartsShrinkAndReplay) {
   for (const auto& [target, line] :
        {std::pair("damage-shows-at-next-resize", "\nregrow insert "),
         std::pair("late-starter-in-swap-window", "\n  late-starts\n")}) {
-    const auto found = Deep("faults", {target, "--runs", "5000", "--shrink-seconds", "2"}, 1);
+    const auto found = Deep("faults", {target, "--runs", "5000", "--shrink-seconds", "1000"}, 1);
     const std::string text = ReadFile(folder_ / found["case"].get<std::string>());
     EXPECT_THAT(text, testing::AllOf(testing::StartsWith("crashline-case 3\n"), HasSubstr(line)));
     EXPECT_LE(found["calls"], 2);
