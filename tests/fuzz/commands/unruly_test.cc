@@ -86,8 +86,7 @@ TEST_F(UnrulyTest, ATargetThatKillsItsProcessGetsAnAnswerFromEachCommand) {
 }
 
 TEST_F(UnrulyTest, ATargetThatHangsItsProcessIsCutShort) {
-  EXPECT_THAT(Answer({"fuzz", "hangs-in-create", "--seconds", "1"}, 3)["gap"],
-              HasSubstr("stuck"));
+  EXPECT_THAT(Answer({"fuzz", "hangs-in-create", "--seconds", "1"}, 3)["gap"], HasSubstr("stuck"));
 }
 
 TEST_F(UnrulyTest, AClosedPipeLosesNoFile) {
